@@ -1,0 +1,1 @@
+"""The loop: plan, run batches, merge, judge."""

@@ -1,0 +1,100 @@
+"""What a run hands back: plain data that converts to and from strict JSON."""
+
+import math
+from typing import Any
+
+import attrs
+
+from mimc_core.indices import Index
+from mimc_core.sampler import Rates
+
+PerOutput = float | list[float]
+"""A number, or a list of them where the sampler has several outputs."""
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class _Record:
+    def to_dict(self: Any) -> dict[str, Any]:
+        """The fields as strict JSON values; what is not finite becomes None."""
+        fields: dict[str, Any] = _strict(attrs.asdict(self))
+        return fields
+
+
+@attrs.frozen
+class IndexStats:
+    """The measured moments of the difference at one index, and the cost of one sample."""
+
+    index: Index
+    samples: int
+    mean: PerOutput
+    variance: PerOutput
+    kurtosis: PerOutput
+    """Zero where the variance is zero."""
+    cost: float
+    std_error: PerOutput
+    """The standard error of `mean`, as it enters the error estimate."""
+
+
+@attrs.frozen(kw_only=True)
+class Result(_Record):
+    """An estimate with its error: rmse^2 = bias^2 + std_error^2."""
+
+    estimate: PerOutput
+    rmse: PerOutput
+    bias: PerOutput
+    std_error: PerOutput
+    converged: bool
+    work: float
+    """All that was spent, warm-up and dropped indices included, in the cost model's unit."""
+    seconds: float
+    warnings: list[str]
+    config: dict[str, Any]
+    indices: list[IndexStats]
+    outputs: list[str] | None
+    directions: list[str]
+    declared_rates: Rates | None
+    """For the directions that the method refines separately, as are the fitted rates."""
+    fitted_rates: list[Rates]
+    """One for each output; NaN where the samples show no rate."""
+
+
+@attrs.frozen(kw_only=True)
+class RatesResult(_Record):
+    """Moments on a box of indices, and the rates that fit them."""
+
+    indices: list[IndexStats]
+    outputs: list[str] | None
+    directions: list[str]
+    declared_rates: Rates | None
+    fitted_rates: list[Rates]
+    work: float
+    seconds: float
+    warnings: list[str]
+    config: dict[str, Any]
+
+
+@attrs.frozen
+class PlannedIndex:
+    index: Index
+    samples: int
+    cost: float
+
+
+@attrs.frozen(kw_only=True)
+class Plan(_Record):
+    """What a run is predicted to need, from a short pilot."""
+
+    indices: list[PlannedIndex]
+    work: float
+    seconds: float
+    bias: PerOutput
+    reachable: bool
+    """False if no allowed index set brings the bias under the tolerance."""
+    pilot: Result

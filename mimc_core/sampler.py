@@ -1,0 +1,102 @@
+"""What a problem tells the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+from numpy.typing import ArrayLike
+
+from mimc_core.errors import ConfigError
+from mimc_core.indices import Index
+from mimc_core.sampling.noise import Noise
+
+
+def _numbers(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(float(value) for value in values)
+
+
+def _terms(values: Sequence[Any]) -> tuple[tuple[float, ...], ...]:
+    several = any(isinstance(value, Iterable) for value in values)
+    return tuple(_numbers(term) for term in (values if several else [values]))
+
+
+@attrs.frozen
+class Rates:
+    """Exponents per level, one for each direction, of the mixed difference at an index l.
+
+    Its mean goes as 2^(-mean.l), its cost as 2^(cost.l) and its variance as 2^(-variance.l).
+    A variance with several leading terms takes a list of exponents for each term:
+
+        Rates(mean=(1, 2), variance=[(4, 2), (2, 4)], cost=(1, 2))
+    """
+
+    mean: tuple[float, ...] = attrs.field(converter=_numbers)
+    variance: tuple[tuple[float, ...], ...] = attrs.field(converter=_terms)
+    cost: tuple[float, ...] = attrs.field(converter=_numbers)
+
+    def __attrs_post_init__(self) -> None:
+        if any(len(part) != len(self.mean) for part in (self.cost, *self.variance)):
+            raise ConfigError.expected("rates", "one exponent per direction in each part", self)
+
+
+class Sampler(ABC):
+    """A random quantity that can be computed at many resolutions from the same noise.
+
+    Only `ndim` and `sample` are required:
+
+        class Growth(Sampler):
+            ndim = 1
+
+            def sample(self, indices, noise):
+                dw = noise.brownian(2 ** indices[0][0], 1.0)
+                paths = (dw.reshape(noise.size, 2**l, -1).sum(2) for (l,) in indices)
+                return [np.prod(1 + 0.05 / w.shape[1] + 0.2 * w, axis=1) for w in paths]
+
+    Several threads call `sample` at once, so it must not keep scratch space on `self`.
+    """
+
+    ndim: int
+    """The number of refinement directions."""
+
+    batch_multiple: int = 1
+    """Batches hold a multiple of this many samples where memory allows: a kernel's lanes."""
+
+    @abstractmethod
+    def sample(self, indices: Sequence[Index], noise: Noise) -> ArrayLike:
+        """The quantity at each of `indices`, all from the same noise.
+
+        `indices[0]` is the finest in every direction. The shape is `(len(indices), noise.size)`,
+        or `(len(indices), noise.size, outputs)`. All randomness must come from `noise`.
+        """
+
+    def work(self, index: Index) -> float | None:
+        """The cost of one solve at `index`, in any unit. Without it, samples are timed."""
+        return None
+
+    def declared_rates(self) -> Rates | None:
+        """Rates known from theory. They shape index sets and never enter an error estimate."""
+        return None
+
+    def exact_value(self) -> float | Sequence[float] | None:
+        """The true expectation, where it is known. It judges estimates and never enters one."""
+        return None
+
+    def output_names(self) -> Sequence[str] | None:
+        """A name for each output, for tables and plots."""
+        return None
+
+    def direction_names(self) -> Sequence[str] | None:
+        """A name for each direction, for tables and plots."""
+        return None
+
+    def check_index(self, index: Index) -> None:  # noqa: B027
+        """Raise `ConfigError` with the reason if `index` cannot be solved. Must be cheap."""
+
+    def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
+        """What a user should know about a run that solved at `indices`."""
+        return ()
+
+    def max_batch(self, index: Index) -> int | None:
+        """The most samples to ask for in one call, if a solve needs much memory per sample."""
+        return None
