@@ -1,5 +1,8 @@
 """The randomness that a sampler is given."""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 import numpy as np
 
 from mimc_core.arrays import Floats
@@ -11,8 +14,15 @@ Draw = tuple[str, int]
 class Noise:
     """Random inputs for `size` samples. Every call gives fresh, independent numbers."""
 
+    replicates: ClassVar[int] = 1
+
     def __init__(
-        self, size: int, seed: int = 0, stream: tuple[int, ...] = (), start: int = 0
+        self,
+        size: int,
+        seed: int = 0,
+        stream: Sequence[int] = (),
+        start: int = 0,
+        layout: Sequence[Draw] = (),
     ) -> None:
         self.size = size
         self.draws: list[Draw] = []
