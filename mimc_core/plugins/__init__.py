@@ -1,0 +1,1 @@
+"""How problems, presets, strategies, cost models and backends get their names."""

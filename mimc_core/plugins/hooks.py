@@ -1,0 +1,50 @@
+"""The hooks that a plugin may implement. All but `mimc_hookspecs` return `{name: thing}`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pluggy
+
+from mimc_core.sampler import Sampler
+
+PROJECT = "mimc"
+"""The name of the entry-point group, of the pluggy project and of our distribution."""
+
+hookimpl = pluggy.HookimplMarker(PROJECT)
+hookspec = pluggy.HookspecMarker(PROJECT)
+
+
+@hookspec
+def mimc_problems() -> Mapping[str, type[Sampler]]:
+    """Samplers. Each takes its `[problem]` table as keyword arguments."""
+    raise NotImplementedError
+
+
+@hookspec
+def mimc_presets() -> Mapping[str, Mapping[str, Any]]:
+    """Whole configs, which run by name."""
+    raise NotImplementedError
+
+
+@hookspec
+def mimc_index_sets() -> Mapping[str, type]:
+    """Strategies. Each takes its `[index_set]` table as keyword arguments."""
+    raise NotImplementedError
+
+
+@hookspec
+def mimc_cost_models() -> Mapping[str, type]:
+    """Cost models. Each takes its `[cost]` table as keyword arguments."""
+    raise NotImplementedError
+
+
+@hookspec
+def mimc_backends() -> Mapping[str, Callable[..., object]]:
+    """Backends. Each takes its `[backend]` table as keyword arguments."""
+    raise NotImplementedError
+
+
+@hookspec
+def mimc_hookspecs() -> Sequence[object]:
+    """Classes or modules with `@hookspec` functions: hooks that this plugin adds."""
+    raise NotImplementedError

@@ -1,0 +1,35 @@
+"""What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from typeguard import TypeguardFinder, install_import_hook
+
+PYPROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+PACKAGES = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+
+
+class AllButKernels(TypeguardFinder):
+    def should_instrument(self, module_name):
+        # numba cannot compile instrumented code.
+        return super().should_instrument(module_name) and "kernel" not in module_name
+
+
+install_import_hook([Path(package).name for package in PACKAGES], cls=AllButKernels)
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(autouse=True)
+def forget_registered_plugins():
+    from mimc_core.plugins.discovery import registered_by_hand, registry
+
+    before = dict(registered_by_hand)
+    yield
+    if registered_by_hand != before:
+        registered_by_hand.clear()
+        registered_by_hand.update(before)
+        registry.cache_clear()
