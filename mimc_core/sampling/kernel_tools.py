@@ -1,0 +1,60 @@
+"""Single instructions that numba does not expose, and the options that our kernels share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(signature: str | None = None) -> Callable[[F], F]:
+    """Compile a loop. Without fastmath, so that vector and scalar code agree to the bit."""
+    options = {"cache": True, "nogil": True, "error_model": "numpy"}
+    return cast(Callable[[F], F], numba.njit(signature, **options))
+
+
+def inlined(function: F) -> F:
+    """Compile a loop's body into its caller, where it can be vectorised."""
+    return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return emit(builder, context.get_value_type(signature.return_type), *arguments)
+
+    return signature, generate
+
+
+def _bitcast(builder: Any, result: Any, value: Any) -> Any:
+    return builder.bitcast(value, result)
+
+
+def _fmuladd(builder: Any, result: Any, *values: Any) -> Any:
+    shape = ir.FunctionType(result, [result] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [result], shape), values)
+
+
+def _bits_of(_: Any, value: Any) -> Any:
+    return _instruction(types.uint64(types.float64), _bitcast)
+
+
+def _float_of(_: Any, bits: Any) -> Any:
+    return _instruction(types.float64(types.uint64), _bitcast)
+
+
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    return _instruction(types.float64(types.float64, types.float64, types.float64), _fmuladd)
+
+
+def _reversed_bits(_: Any, bits: Any) -> Any:
+    return _instruction(types.uint64(types.uint64), lambda builder, _, x: builder.bitreverse(x))
+
+
+bits_of = intrinsic(_bits_of)
+float_of = intrinsic(_float_of)
+multiply_add = intrinsic(_multiply_add)
+reversed_bits = intrinsic(_reversed_bits)
