@@ -1,0 +1,77 @@
+"""Meshes in space and time, and a point mass on them."""
+
+import math
+
+import attrs
+import numpy as np
+
+from mimc_core import ConfigError, Floats
+
+MAX_NODES = 2**20
+MAX_STEPS = 2**23
+
+_DIRAC_NODES = 6
+
+
+def cells(length: float, size: float) -> int:
+    """The fewest cells of at most `size` that cover `length`, forgiving rounding errors."""
+    return math.ceil(length / size * (1 - 1e-12))
+
+
+@attrs.frozen
+class Grid:
+    """The points j h for `first` <= j <= `last`. The solution is zero at the two ends."""
+
+    h: float
+    first: int
+    last: int
+
+    @classmethod
+    def covering(cls, x_min: float, x_max: float, h: float) -> "Grid":
+        """The smallest grid that holds [x_min, x_max]."""
+        first = -cells(-x_min, h) if x_min <= 0 else math.floor(x_min / h * (1 + 1e-12))
+        last = cells(x_max, h) if x_max >= 0 else -math.floor(-x_max / h * (1 + 1e-12))
+        return cls(h, first, last)
+
+    def refined(self, level: int) -> "Grid":
+        """The grid with the same ends, after halving h `level` times."""
+        return Grid(math.ldexp(self.h, -level), self.first << level, self.last << level)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.first * self.h, self.last * self.h
+
+    @property
+    def nodes(self) -> int:
+        """The number of interior nodes."""
+        return self.last - self.first - 1
+
+    def points(self) -> Floats:
+        """The positions of the interior nodes."""
+        return np.arange(self.first + 1, self.last, dtype=np.float64) * self.h
+
+    def dirac(self, x0: float) -> Floats:
+        """A unit mass at `x0`, as a density on the interior nodes.
+
+        Off the grid it takes the weights of Lagrange interpolation, which keep its moments up to
+        the fifth: rounding to a node would add an O(h) error that jumps from level to level.
+        An end's share is dropped, since mass there is absorbed at once.
+        """
+        count = min(_DIRAC_NODES, self.nodes + 2)
+        position = x0 / self.h - self.first
+        left = min(max(math.floor(position) + 1 - count // 2, 0), self.nodes + 2 - count)
+        near = range(left, left + count)
+        density = np.zeros(self.nodes + 2)
+        for j in near:
+            density[j] = math.prod((position - i) / (j - i) for i in near if i != j) / self.h
+        return density[1:-1]
+
+
+def check_size(index: tuple[int, ...], nodes: int, steps: int) -> None:
+    """Refuse a mesh that would need too much memory."""
+    for count, limit, what in ((nodes, MAX_NODES, "nodes"), (steps, MAX_STEPS, "time steps")):
+        if count > limit:
+            raise ConfigError(
+                f"index {index} needs more than the limit of {limit:,} {what}. "
+                "Ask for a looser tolerance or a lower index."
+            )
