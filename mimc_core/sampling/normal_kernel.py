@@ -45,7 +45,7 @@ _QUANTILE = (
     0.33963495870114085,
     2.338620710026593,
 )
-_ATANH = tuple(2 / power for power in range(19, 0, -2))
+_ATANH = tuple(2 / power for power in range(17, 0, -2))
 
 
 @inlined
@@ -68,8 +68,7 @@ def _log(x: float) -> float:
 
 
 @inlined
-def _central_quantile(u: float) -> float:
-    t = -_CENTRE - _log(4.0 * u * (1.0 - u))
+def _central_quantile(u: float, t: float) -> float:
     # Even and odd powers apart: two short chains of dependent operations run side by side.
     even, odd = _QUANTILE[0], 0.0
     for k in range(1, len(_QUANTILE), 2):
@@ -95,10 +94,13 @@ def _tail_quantile(u: float) -> float:
 def normal_quantiles(uniforms: Floats, scale: float, out: Floats) -> None:
     """Fill `out`, which must not overlap `uniforms`, with their normal quantiles times `scale`."""
     tails = 0
+    # Two short loops overlap their iterations better than one long one.
     for i in range(out.size):
-        u = uniforms[i]
-        out[i] = scale * _central_quantile(u)
-        tails += 4.0 * u * (1.0 - u) < _TAIL
+        product = 4.0 * uniforms[i] * (1.0 - uniforms[i])
+        out[i] = -_CENTRE - _log(product)
+        tails += product < _TAIL
+    for i in range(out.size):
+        out[i] = scale * _central_quantile(uniforms[i], out[i])
     i = 0
     while tails:
         u = uniforms[i]

@@ -40,9 +40,9 @@ def _uniform_pairs(key: np.uint64, low: np.uint64, high: np.uint64, at: int, out
 
 @kernel("void(uint64, uint64, uint64, int64, boolean, float64, float64[:, ::1])")
 def fill(
-    key: np.uint64,
-    low: np.uint64,
-    high: np.uint64,
+    key: int,
+    low: int,
+    high: int,
     skip: int,
     normal: bool,
     scale: float,
@@ -50,11 +50,12 @@ def fill(
 ) -> None:
     """Uniforms, or normals times `scale`, from word `skip` (0 or 1) of the counter (low, high)."""
     flat = out.reshape(out.size)
+    words = np.uint64(key), np.uint64(low), np.uint64(high)
     uniforms = np.empty(BLOCK)
     done = 0
     while done < flat.size:
         count = min(BLOCK - skip, flat.size - done)
-        _uniform_pairs(key, low, high, (done + 1) // 2, uniforms[: skip + count + 1])
+        _uniform_pairs(*words, (done + 1) // 2, uniforms[: skip + count + 1])
         source, target = uniforms[skip : skip + count], flat[done : done + count]
         if normal:
             normal_quantiles(source, scale, target)
