@@ -1,0 +1,93 @@
+"""The strategy's next index sets, each with its predicted bias."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mimc_core.engine.evidence import OutputEvidence
+from mimc_core.engine.hierarchy import Hierarchy
+from mimc_core.errors import ConfigError
+from mimc_core.index_sets import Outlook
+from mimc_core.indices import Index, coarse_first, is_supported
+from mimc_core.methods import Term
+from mimc_core.sampler import Rates
+from mimc_core.statistics.bias import branches, margin
+from mimc_core.statistics.faults import stalled_directions
+
+_LOOKAHEAD = 400
+
+
+class Rung(NamedTuple):
+    indices: frozenset[Index]
+    bias: list[float]
+
+
+class Ladder:
+    """Can be climbed many times; the strategy is asked for each set once."""
+
+    def __init__(
+        self, hierarchy: Hierarchy, evidence: Sequence[OutputEvidence], tolerances: Sequence[float]
+    ) -> None:
+        self._hierarchy, self._evidence = hierarchy, evidence
+        self._scaled = list(zip(evidence, tolerances, strict=True))
+        self._sampled = hierarchy.state.indices
+        self._stalls = [
+            stall
+            for output, tolerance in self._scaled
+            if output.bias > tolerance / 10
+            for stall in stalled_directions(output.means.readings)
+        ]
+        self._effort = sum(map(self._root_variance_cost, self._sampled))
+        self._rungs: list[Rung] = []
+        self._source = self._climb()
+
+    def __iter__(self) -> Iterator[Rung]:
+        yield from self._rungs[:]
+        for rung in self._source:
+            self._rungs.append(rung)
+            yield rung
+
+    def _climb(self) -> Iterator[Rung]:
+        outlook = Outlook(
+            sampled=self._sampled, rates=self._rates(), profit=self._profit, allows=self._allows
+        )
+        members, roots = self._sampled, margin(self._sampled)
+        for proposed in self._hierarchy.job.index_set.sets(outlook):
+            added = coarse_first(filter(self._allows, proposed - members))
+            members = members.union(added)
+            for index in added:
+                if not is_supported(index, members):
+                    raise ConfigError(f"proposed {index} without its parents", "index_set")
+                roots.remove(index)
+                roots.update(branches(index))
+            yield Rung(members, [output.means.bias(roots) for output in self._evidence])
+            if len(members) > len(self._sampled) + _LOOKAHEAD:
+                return
+
+    def _allows(self, index: Index) -> bool:
+        return index in self._sampled or (
+            all(index[direction] <= level for direction, level in self._stalls)
+            and self._hierarchy.allows(index)
+            and self._hierarchy.fits_memory(index)
+        )
+
+    def _root_variance_cost(self, index: Index) -> float:
+        term = Term(index)
+        spread = max(math.sqrt(output.variance(term)) / tol for output, tol in self._scaled)
+        return spread * math.sqrt(self._hierarchy.cost(term))
+
+    def _profit(self, index: Index) -> float:
+        """The paper's mean / sqrt(variance * cost), unless the fewest samples would cost more."""
+        mean = max(output.means.at(index) / tol for output, tol in self._scaled)
+        floor = self._hierarchy.job.min_samples * self._hierarchy.cost(Term(index))
+        return mean / max(2 * self._effort * self._root_variance_cost(index), floor)
+
+    def _rates(self) -> Rates:
+        if declared := self._hierarchy.declared_rates():
+            return declared
+        fitted = max(self._scaled, key=lambda pair: pair[0].bias / pair[1])[0].fitted_rates()
+        mean, variance, cost = (
+            [max(rate, 0.0) if math.isfinite(rate) else 1.0 for rate in part]
+            for part in (fitted.mean, fitted.variance[0], fitted.cost)
+        )
+        return Rates(mean, variance, cost)

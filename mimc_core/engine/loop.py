@@ -1,0 +1,75 @@
+"""The one loop: choose indices and counts, run batches, merge their moments, judge the error."""
+
+import math
+from collections.abc import Sequence
+
+from mimc_core.engine.evidence import weigh
+from mimc_core.engine.hierarchy import Hierarchy
+from mimc_core.engine.planner import Planner, first_round
+from mimc_core.engine.progress import Progress, Watcher
+from mimc_core.engine.results import per_output, summarise
+from mimc_core.engine.session import Session, open_session
+from mimc_core.engine.state import State
+from mimc_core.job import Job
+from mimc_core.methods import Term
+from mimc_core.result import Plan, PlannedIndex, Result
+
+_PLAN_SECONDS = 2.0
+_PLAN_SHARE = 0.02
+
+
+def solve(job: Job, state: State | None = None, watchers: Sequence[Watcher] = ()) -> Result:
+    """Run `job` to its goal, starting from `state` if given. The state is updated in place."""
+    with open_session(job, state or State(), watchers) as session:
+        return _iterate(session)
+
+
+def _iterate(session: Session) -> Result:
+    hierarchy = session.hierarchy
+    state = hierarchy.state
+    if not state.next_indices:
+        session.order(first_round(hierarchy, session.budget()))
+    while (interruption := session.finish_round()) is None:
+        evidence = weigh(hierarchy, state.indices)
+        planner = Planner(hierarchy, evidence, session.budget())
+        session.show(evidence, planner)
+        if (choice := planner.next_round()) is None:
+            return summarise(hierarchy, evidence, _budget_note(hierarchy, planner), False)
+        session.order(choice)
+    evidence = weigh(hierarchy, state.indices) if state.indices else []
+    return summarise(hierarchy, evidence, interruption.reason, not interruption.by_budget)
+
+
+def _budget_note(hierarchy: Hierarchy, planner: Planner) -> str | None:
+    goal = hierarchy.job.goal
+    budgets = " or ".join(key for key in ("max_seconds", "max_work") if getattr(goal, key))
+    return f"the budget ran out; raise {budgets}" if planner.out_of_budget else None
+
+
+def predict(job: Job) -> Plan:
+    """Run the first few rounds, and predict the rest from them."""
+
+    def enough(progress: Progress) -> str | None:
+        if not progress.state.indices or progress.forecast_work is None:
+            return None
+        small = progress.work < _PLAN_SHARE * progress.forecast_work
+        return None if small and progress.seconds < _PLAN_SECONDS else "this was only the pilot"
+
+    with open_session(job, State(), [enough]) as session:
+        pilot = _iterate(session)
+        hierarchy, budget = session.hierarchy, session.budget()
+        evidence = weigh(hierarchy, hierarchy.state.indices)
+        choice, reachable = Planner(hierarchy, evidence, budget).forecast()
+    work, seconds = budget.added(choice.counts)
+    summands: list[Term] = job.method.summands(choice.indices)
+    return Plan(
+        indices=[
+            PlannedIndex(hierarchy.solves(term)[0], choice.counts[term], hierarchy.cost(term))
+            for term in summands
+        ],
+        work=min(pilot.work + work, job.goal.max_work or math.inf),
+        seconds=pilot.seconds + min(seconds, job.goal.max_seconds or math.inf),
+        bias=per_output(hierarchy, choice.bias),
+        reachable=reachable,
+        pilot=pilot,
+    )

@@ -1,0 +1,93 @@
+"""The interface of an index-set strategy."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sized
+from numbers import Integral
+from typing import Any
+
+import attrs
+
+from mimc_core.errors import ConfigError
+from mimc_core.indices import Index, children, is_supported
+from mimc_core.sampler import Rates
+
+
+@attrs.frozen(kw_only=True)
+class Outlook:
+    """What a strategy may know. Under `mlmc` and `mc` there is one direction, the diagonal."""
+
+    sampled: frozenset[Index]
+    """The indices in use so far: downward closed and never empty."""
+    rates: Rates
+    """The sampler's declared rates, or else those fitted so far."""
+    profit: Callable[[Index], float]
+    """The bias that an index would remove per unit of cost, predicted from the samples."""
+    allows: Callable[[Index], bool]
+    """False beyond a cap, and where the sampler cannot solve."""
+
+    @property
+    def ndim(self) -> int:
+        return len(self.rates.mean)
+
+
+def as_cap(value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    levels = tuple(value) if isinstance(value, Sized) else (value,)  # type: ignore[arg-type]
+    if not all(isinstance(level, Integral) and int(level) >= 0 for level in levels):
+        raise ConfigError.expected("max_index", "a level of 0 or more for each direction", value)
+    return tuple(int(level) for level in levels)
+
+
+class IndexSetStrategy(ABC):
+    """The order in which indices join the set. The engine decides how far along it to go.
+
+    class HyperbolicCross(IndexSetStrategy):
+        def rank(self, index, outlook):
+            return math.prod(level + 1 for level in index)
+    """
+
+    max_index: tuple[int, ...] | None = None
+    """The highest level allowed in each of the sampler's directions."""
+
+    def __init__(self, max_index: tuple[int, ...] | None = None) -> None:
+        self.max_index = as_cap(max_index)
+
+    @abstractmethod
+    def rank(self, index: Index, outlook: Outlook) -> float:
+        """Lower ranks join first and equal ranks together, but none before its parents."""
+
+    def sets(self, outlook: Outlook) -> Iterator[frozenset[Index]]:
+        """Nested, downward closed sets that contain the sampled one, smallest first."""
+        members = set(outlook.sampled)
+        waiting: dict[Index, float] = {}
+
+        def queue_children(index: Index) -> None:
+            for child in children(index):
+                known = child in members or child in waiting
+                if not known and is_supported(child, members) and outlook.allows(child):
+                    waiting[child] = self.rank(child, outlook)
+                    if math.isnan(waiting[child]):
+                        raise ConfigError(f"the rank of {child} is NaN", "index_set")
+
+        for index in outlook.sampled:
+            queue_children(index)
+        yield outlook.sampled
+        while waiting:
+            lowest = min(waiting.values())
+            for index in [i for i in waiting if math.isclose(waiting[i], lowest, rel_tol=1e-9)]:
+                del waiting[index]
+                members.add(index)
+                queue_children(index)
+            yield frozenset(members)
+
+    def check_directions(self, ndim: int) -> None:
+        """Raise `ConfigError` if the options do not fit a sampler with `ndim` directions."""
+        one_per_direction("max_index", self.max_index, ndim)
+
+
+def one_per_direction(key: str, values: Sized | None, ndim: int) -> None:
+    if values is not None and len(values) != ndim:
+        what = f"one number for each of the problem's {ndim} directions"
+        raise ConfigError.expected(f"index_set.{key}", what, values)

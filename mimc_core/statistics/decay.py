@@ -1,0 +1,128 @@
+"""How fast a quantity falls along each line of indices, judged from noisy readings."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mimc_core.arrays import Floats
+from mimc_core.indices import Index, shifted
+
+SIGNIFICANT = 3.0
+"""Standard errors from zero at which a reading counts as seen."""
+
+_RATES = np.linspace(-1.0, 7.0, 161)
+_SLOWEST = 0.1
+_CAUTION = 0.16  # one standard deviation below the median
+_OTHER_LINES = 0.25
+
+
+class Reading(NamedTuple):
+    value: float
+    error: float
+
+    @property
+    def seen(self) -> bool:
+        return abs(self.value) > SIGNIFICANT * self.error
+
+
+class Step(NamedTuple):
+    """The fall, in log2, from one level to the next, which is `level`."""
+
+    level: int
+    fall: float
+    error: float
+    flips: bool
+
+
+class Ratio(NamedTuple):
+    """The factor from one level to the next: the best guess, and one that errs on the slow side."""
+
+    likely: float
+    safe: float
+
+
+def steps_by_line(readings: Mapping[Index, Reading], direction: int) -> dict[Index, list[Step]]:
+    """The steps that carry information, coarsest first, keyed by the line's index at level 0.
+
+    Level 0 is a value, not a difference, so the first step is from level 1 to level 2.
+    """
+    lines = defaultdict(list)
+    for index, fine in readings.items():
+        if index[direction] < 2:
+            continue
+        coarse = readings[shifted(index, direction, -1)]
+        a, b = max(abs(coarse.value), coarse.error), max(abs(fine.value), fine.error)
+        if (coarse.seen and (fine.seen or 4 * fine.error < a)) or (fine.seen and coarse.error < b):
+            fall = math.log2(a) - math.log2(b) if a and b else math.copysign(math.inf, a - b)
+            noise = math.hypot(coarse.error / a if a else 1, fine.error / b if b else 1)
+            flips = coarse.seen and fine.seen and (coarse.value > 0) != (fine.value > 0)
+            step = Step(index[direction], min(max(fall, -2), 8), noise / math.log(2), flips)
+            lines[shifted(index, direction, -index[direction])].append(step)
+    return {line: sorted(steps) for line, steps in lines.items()}
+
+
+def _log_student(residuals: Floats) -> Floats:
+    """Student's t with four degrees of freedom, so that one odd step cannot set the rate."""
+    return -2.5 * np.log1p(residuals * residuals / 4)
+
+
+# First order, give or take: what is assumed where the samples show nothing.
+_LOG_PRIOR = _log_student((_RATES - 1.0) / 0.35)
+
+
+def _misfit(step: Step, finest: int) -> float:
+    """How far a step's true fall may be from the rate that holds beyond the `finest` one."""
+    return 0.12 + 0.06 * (finest - step.level) + 0.3 * 2.0 ** (2 - step.level)
+
+
+def _speed_limit(steps: list[Step]) -> float:
+    """The highest rate that the finest steps of a line leave credible."""
+    last = steps[-1]
+    limit = max(last.fall + last.error, 0.4)
+    for before, step in list(zip([None, *steps], steps, strict=False))[-2:]:
+        # A sign change or a sudden drop means that a slower term is about to take over.
+        if step.flips or (before and step.fall - step.error > before.fall + before.error + 0.5):
+            limit = min(limit, 1.0)
+    return limit
+
+
+class Decay:
+    """The ratios along one direction. Each line leans on the others until it has its own steps."""
+
+    def __init__(self, readings: Mapping[Index, Reading], direction: int) -> None:
+        self._direction = direction
+        lines = steps_by_line(readings, direction)
+        steps = [step for line in lines.values() for step in line]
+        spreads = [
+            math.hypot(step.error, _misfit(step, line[-1].level))
+            for line in lines.values()
+            for step in line
+        ]
+        falls = np.array([step.fall for step in steps])
+        evidence = _log_student((falls[:, None] - _RATES) / np.array(spreads)[:, None])
+        pooled = evidence.sum(axis=0)
+        rows, at = [pooled], 0
+        for line in lines.values():
+            own = evidence[at : at + len(line)].sum(axis=0)
+            rows.append(own + (pooled - own) * max(_OTHER_LINES / max(len(lines) - 1, 1), 0.05))
+            at += len(line)
+        log_density = np.array(rows) + _LOG_PRIOR
+        mass = np.exp(log_density - log_density.max(axis=1, keepdims=True)).cumsum(axis=1)
+        medians = _RATES[(mass < 0.5 * mass[:, -1:]).sum(axis=1)].tolist()
+        lows = _RATES[(mass < _CAUTION * mass[:, -1:]).sum(axis=1)].tolist()
+
+        # One step cannot show that a rate is steady: each level seen earns one more order.
+        earned = max(1, len({step.level for step in steps}))
+        limits = [math.inf, *map(_speed_limit, lines.values())]
+        self._pooled, *ratios = (
+            Ratio(2.0 ** -max(median, _SLOWEST), 2.0 ** -max(min(low, earned, limit), _SLOWEST))
+            for median, low, limit in zip(medians, lows, limits, strict=True)
+        )
+        self._by_line = dict(zip(lines, ratios, strict=True))
+
+    def through(self, index: Index) -> Ratio:
+        line = shifted(index, self._direction, -index[self._direction])
+        return self._by_line.get(line, self._pooled)
