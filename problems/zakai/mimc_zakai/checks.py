@@ -13,19 +13,18 @@ from mimc_zakai.grid import MAX_NODES, MAX_STEPS
 
 Choice = TypeVar("Choice")
 
-# Squares and products of the keys must not overflow.
+# Products and quotients of a few keys must not overflow.
 _LARGEST = 1e30
 
 
-def checked_number(key: str, value: object, what: str, holds: Callable[[float], bool]) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+def checked_number(key: str, value: Any, what: str, holds: Callable[[float], bool]) -> float:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_real or not abs(value) < math.inf:
         raise ConfigError.expected(key, what, value)
-    if not -math.inf < value < math.inf or not holds(float(value)):  # type: ignore[operator]
-        raise ConfigError.expected(key, what, value)
-    if value and not 1 / _LARGEST <= abs(float(value)) <= _LARGEST and not holds(0.0):
-        raise ConfigError.expected(key, f"a size from {1 / _LARGEST:g} to {_LARGEST:g}", value)
-    if abs(float(value)) > _LARGEST:
+    if abs(value) > _LARGEST:
         raise ConfigError.expected(key, f"a size of at most {_LARGEST:g}", value)
+    if not holds(float(value)):
+        raise ConfigError.expected(key, what, value)
     return float(value)
 
 
@@ -34,15 +33,17 @@ def number(
 ) -> Any:
     """An attrs field for a float of which `holds` is true."""
 
-    def convert(value: object, field: Any) -> float:
-        return checked_number(field.name, value, what, holds)
+    # Not a converter, which would hide the field's annotation from the config reader.
+    def validate(owner: object, field: Any, value: object) -> None:
+        object.__setattr__(owner, field.name, checked_number(field.name, value, what, holds))
 
-    converter = attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
-    return attrs.field(default=default, converter=converter)
+    return attrs.field(default=default, validator=validate)
 
 
 def positive(default: float) -> Any:
-    return number(default, "a finite number above 0", lambda value: value > 0)
+    return number(
+        default, f"a positive number (at least {1 / _LARGEST:g})", lambda x: x >= 1 / _LARGEST
+    )
 
 
 def check_coarsest_mesh(length: float, h0: float, T: float, k0: float) -> None:

@@ -80,18 +80,31 @@ def _solve_block(
     for row in range(nodes + 4):
         store(state, row, splat(like, start[row - 2] if 2 <= row < nodes + 2 else 0.0))
     merged = dw.shape[1] // steps
+    # Multiplications set the speed, and the two usual shapes of stencil each need two fewer.
+    narrow = paired = True
+    for power in range(3):
+        narrow &= stencil[power, 0] == 0 and stencil[power, 4] == 0
+        paired &= stencil[power, 0] == stencil[power, 4] and stencil[power, 1] == -stencil[power, 3]
+    dm = increment(like, dw, path, 0, merged)
     for step in range(steps):
-        dm = increment(like, dw, path, step, merged)
         w0, w1, w2 = _weight(stencil, 0, dm), _weight(stencil, 1, dm), _weight(stencil, 2, dm)
         w3, w4 = _weight(stencil, 3, dm), _weight(stencil, 4, dm)
         y = v0 = v1 = like
         v2, v3 = load(like, state, 2), load(like, state, 3)
         for j in range(nodes):
             v4 = load(like, state, j + 4)
-            right = fma(w2, v2, fma(w1, v1, fma(w0, v0, NEVER_SUBNORMAL)))
-            y = fma(factors[j, 0], y, fma(w4, v4, fma(w3, v3, right)))
+            right = fma(w2, v2, NEVER_SUBNORMAL)
+            if paired:
+                right = fma(w4, v4 + v0, fma(w3, v3 - v1, right))
+            elif narrow:
+                right = fma(w3, v3, fma(w1, v1, right))
+            else:
+                right = fma(w4, v4, fma(w3, v3, fma(w1, v1, fma(w0, v0, right))))
+            y = fma(factors[j, 0], y, right)
             store(state, j, y)
             v0, v1, v2, v3 = v1, v2, v3, v4
+        # Fetched a step ahead, so that the wait for memory overlaps the back substitution.
+        dm = increment(like, dw, path, min(step + 1, steps - 1), merged)
         substitute_back(like, state, factors)
     mass = like
     for j in range(nodes):
