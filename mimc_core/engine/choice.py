@@ -57,11 +57,13 @@ class Chooser:
 
     def cheapest(self, rungs: Iterable[Rung], tolerances: Sequence[float]) -> Rung | None:
         """None if the bias is too large on every rung."""
-        best, least = None, math.inf
+        best, least, worth_trying = None, math.inf, MOST_BIAS
         for rung in rungs:
             share = max(b / tol for b, tol in zip(rung.bias, tolerances, strict=True))
-            if share > MOST_BIAS:
+            if share > worth_trying:
                 continue
+            # The cost goes as 1 / (1 - share^2): skip rungs that change it by under 2%.
+            worth_trying = math.sqrt(max(1.02 * share**2 - 0.02, share**2 / 2))
             loads, costs, floors, have = self._tables(self.terms(rung.indices)[0], rung, tolerances)
             counts = least_cost_counts(loads, costs, floors, self.allocator.order)
             cost = float(costs @ (counts - have))

@@ -8,13 +8,18 @@ from mimc_core.engine.evidence import OutputEvidence
 from mimc_core.engine.hierarchy import Hierarchy
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets import Outlook
-from mimc_core.indices import Index, coarse_first, is_supported
+from mimc_core.indices import Index, coarse_first, corner_of, is_supported
 from mimc_core.methods import Term
 from mimc_core.sampler import Rates
 from mimc_core.statistics.bias import branches, margin
 from mimc_core.statistics.faults import stalled_directions
 
-_LOOKAHEAD = 400
+_LOOKAHEAD = 400  # indices
+_REACH = 3  # levels beyond those sampled that a prediction is trusted for,
+_CHEAP_TRIAL = 0.1  # or only one, if their first samples cost more than this share of the run
+# How much one round may add to the sum of sqrt(variance * cost), whose square sets the total cost.
+_EARLY_EFFORT = 0.15
+_LATE_EFFORT = 0.5
 
 
 class Rung(NamedTuple):
@@ -37,7 +42,7 @@ class Ladder:
             if output.bias > tolerance / 10
             for stall in stalled_directions(output.means.readings)
         ]
-        self._effort = sum(map(self._root_variance_cost, self._sampled))
+        self._effort = math.fsum(map(self._root_variance_cost, self._sampled))
         self._rungs: list[Rung] = []
         self._source = self._climb()
 
@@ -46,6 +51,28 @@ class Ladder:
         for rung in self._source:
             self._rungs.append(rung)
             yield rung
+
+    def reach(self, target: Rung, early: bool) -> Rung:
+        """The highest rung up to `target` that one round may commit to.
+
+        Early in a run that is little. Later it is at least one rung, so that the run moves on.
+        """
+        hierarchy, corner = self._hierarchy, corner_of(self._sampled)
+        most_effort = (_EARLY_EFFORT if early else _LATE_EFFORT) * self._effort
+        cheap = _CHEAP_TRIAL * hierarchy.spent() / hierarchy.job.min_samples
+        rungs = iter(self)
+        reached, effort, trial, beyond = next(rungs), 0.0, 0.0, 0
+        while reached is not target:
+            rung = next(rungs)
+            for index in coarse_first(rung.indices - reached.indices):
+                effort += self._root_variance_cost(index)
+                trial += hierarchy.cost(Term(index))
+                beyond = max(beyond, *(a - b for a, b in zip(index, corner, strict=True)))
+            bold = effort > most_effort or beyond > _REACH or (beyond > 1 and trial > cheap)
+            if bold and (early or reached.indices != self._sampled):
+                break
+            reached = rung
+        return reached
 
     def _climb(self) -> Iterator[Rung]:
         outlook = Outlook(

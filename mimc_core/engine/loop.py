@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from mimc_core.engine.evidence import weigh
+from mimc_core.engine.first_round import first_round
 from mimc_core.engine.hierarchy import Hierarchy
-from mimc_core.engine.planner import Planner, first_round
+from mimc_core.engine.planner import Planner
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.results import per_output, summarise
 from mimc_core.engine.session import Session, open_session
@@ -59,7 +60,8 @@ def predict(job: Job) -> Plan:
         pilot = _iterate(session)
         hierarchy, budget = session.hierarchy, session.budget()
         evidence = weigh(hierarchy, hierarchy.state.indices)
-        choice, reachable = Planner(hierarchy, evidence, budget).forecast()
+        planner = Planner(hierarchy, evidence, budget)
+        choice = planner.forecast()
     work, seconds = budget.added(choice.counts)
     summands: list[Term] = job.method.summands(choice.indices)
     return Plan(
@@ -70,6 +72,6 @@ def predict(job: Job) -> Plan:
         work=min(pilot.work + work, job.goal.max_work or math.inf),
         seconds=pilot.seconds + min(seconds, job.goal.max_seconds or math.inf),
         bias=per_output(hierarchy, choice.bias),
-        reachable=reachable,
+        reachable=planner.is_reachable(choice),
         pilot=pilot,
     )

@@ -97,7 +97,7 @@ class Session:
             return None
         work = seconds = math.inf
         if self._goal.has_tolerance:
-            work, seconds = self.budget().added(self._planner.forecast()[0].counts)
+            work, seconds = self.budget().added(self._planner.forecast().counts)
         spent = self.hierarchy.spent()
         pace = self._state.seconds / spent if work == math.inf else seconds / (work or 1.0)
         work = min(work, (self._goal.max_work or math.inf) - spent)
