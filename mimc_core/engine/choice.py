@@ -100,7 +100,7 @@ class Chooser:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         table = np.array([self._row(term) for term in terms], dtype=float)
         budgets = [
-            tol * tol - (bias * bias if bias < tol else 0.0)
+            tol * tol - (bias * bias if bias <= MOST_BIAS * tol else 0.0)
             for bias, tol in zip(rung.bias, tolerances, strict=True)
         ]
         return table[:, 3:] / budgets, table[:, 0], table[:, 1], table[:, 2]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from mimc_core.engine.hierarchy import Hierarchy
-from mimc_core.indices import Index, coarse_first
+from mimc_core.indices import Index, children, coarse_first
 from mimc_core.methods import Term
 from mimc_core.sampler import Rates
 from mimc_core.statistics.bias import Means, margin
@@ -32,9 +32,7 @@ class OutputEvidence:
         """Whether noise was drawn but no sample at the root has differed from the first."""
         self.is_flat = self.is_constant and not any(d.mean or d.variance for d in differences)
         self.variances = Variances(self.summaries)
-        self.means = Means(
-            {index: Reading(s.mean, self.error(Term(index))) for index, s in self.summaries.items()}
-        )
+        self.means = Means({index: self._reading(index) for index in self.summaries})
         summands = hierarchy.job.method.summands(indices)
         self.estimate = math.fsum(self.summary(term).mean for term in summands)
         self.std_error = math.hypot(*map(self.error, summands))
@@ -52,6 +50,19 @@ class OutputEvidence:
 
     def error(self, term: Term) -> float:
         return math.sqrt(self.variance(term) / self._tallies[term].samples)
+
+    @property
+    def sees_bias(self) -> bool:
+        """Whether some mean on the edge of the set stands out from its noise."""
+        return any(
+            reading.seen and not all(child in self.summaries for child in children(index))
+            for index, reading in self.means.readings.items()
+        )
+
+    def _reading(self, index: Index) -> Reading:
+        own = self.summaries[index]
+        # First differences that never vary predict no bias; the standard error covers the doubt.
+        return Reading(own.mean, self.error(Term(index)) if own.variance or max(index) > 1 else 0.0)
 
     def _sample_variance(self, term: Term) -> float:
         root = Term(self._hierarchy.root)

@@ -2,7 +2,7 @@
 
 import math
 
-from mimc_core.costs import declared_work
+from mimc_core.costs import Work, declared_work
 from mimc_core.engine.state import PROBE_SAMPLES, State
 from mimc_core.errors import ConfigError
 from mimc_core.goal import positive
@@ -34,11 +34,13 @@ class Hierarchy:
         self._works: dict[Term, float | None] = {}
         self._seconds: dict[Term, float] = {}
         self._costs: dict[Term, float] = {}
+        self._fits: dict[Index, bool] = {}
 
-    def forget_timings(self) -> None:
+    def forget_predictions(self) -> None:
         """Call when new batches are in. Between calls, costs stand still."""
         self._seconds.clear()
         self._costs.clear()
+        self._fits.clear()
 
     def resolution(self, index: Index) -> Index:
         return self.job.method.resolution(index, self.job.sampler.ndim)
@@ -69,12 +71,17 @@ class Hierarchy:
         return self._allowed[index]
 
     def fits_memory(self, index: Index) -> bool:
-        return self._drawn(Term(index)) <= _MAX_NUMBERS_A_SAMPLE
+        if index not in self._fits:
+            self._fits[index] = self._drawn(Term(index)) <= _MAX_NUMBERS_A_SAMPLE
+        return self._fits[index]
 
     def cost(self, term: Term) -> float:
         if term not in self._costs:
-            cost = self.job.cost.cost(self.job.sampler, self.solves(term), self.seconds(term))
-            self._costs[term] = positive("cost", cost)
+            model, sampler = self.job.cost, self.job.sampler
+            cost = self._work(term) if type(model) is Work else None  # known without any timing
+            self._costs[term] = cost or positive(
+                "cost", model.cost(sampler, self.solves(term), self.seconds(term))
+            )
         return self._costs[term]
 
     def spent(self) -> float:
@@ -97,11 +104,13 @@ class Hierarchy:
         size = min(size, self.job.sampler.max_batch(self.solves(term)[0]) or size)
         return 1 << int(math.log2(max(size, 1)))
 
+    def _work(self, term: Term) -> float | None:
+        if term not in self._works:
+            self._works[term] = declared_work(self.job.sampler, self.solves(term))
+        return self._works[term]
+
     def _work_ratio(self, term: Term, other: Term) -> float | None:
-        for each in (term, other):
-            if each not in self._works:
-                self._works[each] = declared_work(self.job.sampler, self.solves(each))
-        work, other_work = self._works[term], self._works[other]
+        work, other_work = self._work(term), self._work(other)
         return work / other_work if work and other_work else None
 
     def _guess_seconds(self, term: Term) -> float:

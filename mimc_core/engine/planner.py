@@ -17,7 +17,7 @@ from mimc_core.engine.ladder import Ladder, Rung
 _STAGE = 4.0  # the most that one round lowers the standard error by
 _NEAR = 1.5  # times the tolerance: where the standard error waits while the set grows
 _ALMOST = 1.07  # where a large round stops, as the safe variances it plans with will shrink
-_AIM = 0.99  # just inside the tolerance, or tiny top-up rounds would follow
+_AIM = 0.98  # just inside the tolerance, or tiny top-up rounds would follow
 _TINY = 1e-150
 
 
@@ -85,7 +85,9 @@ class Planner:
         # Out of reach. Sampling far below the bias that remains would buy nothing.
         rungs = list(self._ladder)
         floors = [min(biases) for biases in zip(*(rung.bias for rung in rungs), strict=True)]
-        if math.inf in floors:
+        blocked = zip(self._evidence, floors, tolerances, strict=True)
+        only_noise = not any(o.sees_bias for o, floor, tol in blocked if floor > MOST_BIAS * tol)
+        if math.inf in floors or (only_noise and self._distance(tolerances) > _NEAR):
             return rungs[0], tolerances
         relaxed = [
             tol if floor <= MOST_BIAS * tol else math.hypot(1.1 * floor, tol / 3)
@@ -94,20 +96,22 @@ class Planner:
         return self._chooser.cheapest(rungs, relaxed) or rungs[-1], relaxed
 
     def _step_towards(self, scale: float) -> Choice:
-        target, tolerances = self._target(scale * _AIM)
-        distance = max(o.std_error / t for o, t in zip(self._evidence, tolerances, strict=True))
-
-        def counts(rung: Rung, stage: float, bias_share: float) -> Choice:
+        def counts(rung: Rung, tolerances: list[float], slack: float, bias_share: float) -> Choice:
             hoped = Rung(rung.indices, [bias_share * b if bias_share else 0.0 for b in rung.bias])
-            return self._chooser.counts_for(hoped, [stage * tol for tol in tolerances])
+            return self._chooser.counts_for(hoped, [slack * tol for tol in tolerances])
 
-        if distance > 2 * _NEAR:
-            stage = max(distance / _STAGE, _NEAR)
-            wanted = self._chooser.cheapest(self._ladder, [stage * tol for tol in tolerances])
-            return counts(self._ladder.reach(wanted or target, early=True), stage, 0.0)
+        if (distance := self._distance(self._scaled(scale))) > 2 * _NEAR:
+            target, tolerances = self._target(scale * max(distance / _STAGE, _NEAR))
+            if self._distance(tolerances) > _NEAR:  # else the bias has relaxed them
+                return counts(self._ladder.reach(target, early=True), tolerances, 1.0, 0.0)
+        target, tolerances = self._target(scale * _AIM)
         if (rung := self._ladder.reach(target, early=False)) is not target:
-            return counts(rung, _NEAR, 0.0)
-        almost = counts(target, _ALMOST, 0.8)
+            slack = max(self._distance(tolerances) / _STAGE, _NEAR)
+            return counts(rung, tolerances, slack, 0.0)
+        almost = counts(target, tolerances, _ALMOST, 0.8)
         grows = target.indices != self._hierarchy.state.indices
         large = self._budget.added(almost.counts)[0] > 0.3 * self._hierarchy.spent()
-        return almost if grows or large else counts(target, 1.0, 1.0)
+        return almost if grows or large else counts(target, tolerances, 1.0, 1.0)
+
+    def _distance(self, tolerances: Sequence[float]) -> float:
+        return max(o.std_error / tol for o, tol in zip(self._evidence, tolerances, strict=True))

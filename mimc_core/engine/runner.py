@@ -55,7 +55,7 @@ class Runner:
         finally:
             for future in running:
                 future.cancel()
-            self.hierarchy.forget_timings()
+            self.hierarchy.forget_predictions()
         self._close_round()
 
     def _absorb(self, piece: Piece, outcome: Outcome) -> None:

@@ -68,7 +68,7 @@ def _smoothed(reading: Reading, predicted: float | None) -> float:
     """The reading and the neighbours' prediction, each weighted by its precision."""
     size, error = abs(reading.value), reading.error
     if predicted is None:
-        return math.hypot(size, error) if size else 0.0
+        return math.hypot(size, error)
     stray = _STRAY * max(predicted, size - 2 * error)
     weight = (stray / math.hypot(stray, error)) ** 2 if error else 1.0
     return weight * size + (1 - weight) * predicted

@@ -34,6 +34,8 @@ class Step(NamedTuple):
     level: int
     fall: float
     error: float
+    least: float
+    """A lower bound on the fall, which holds even if the finer reading is lost in noise."""
     flips: bool
 
 
@@ -42,6 +44,11 @@ class Ratio(NamedTuple):
 
     likely: float
     safe: float
+
+
+def _fall(coarse: float, fine: float) -> float:
+    fall = math.log2(coarse / fine) if coarse and fine else math.copysign(math.inf, coarse - fine)
+    return min(max(fall, -2.0), 8.0)
 
 
 def steps_by_line(readings: Mapping[Index, Reading], direction: int) -> dict[Index, list[Step]]:
@@ -56,10 +63,10 @@ def steps_by_line(readings: Mapping[Index, Reading], direction: int) -> dict[Ind
         coarse = readings[shifted(index, direction, -1)]
         a, b = max(abs(coarse.value), coarse.error), max(abs(fine.value), fine.error)
         if (coarse.seen and (fine.seen or 4 * fine.error < a)) or (fine.seen and coarse.error < b):
-            fall = math.log2(a) - math.log2(b) if a and b else math.copysign(math.inf, a - b)
             noise = math.hypot(coarse.error / a if a else 1, fine.error / b if b else 1)
             flips = coarse.seen and fine.seen and (coarse.value > 0) != (fine.value > 0)
-            step = Step(index[direction], min(max(fall, -2), 8), noise / math.log(2), flips)
+            least = _fall(max(a - coarse.error, 0), abs(fine.value) + fine.error)
+            step = Step(index[direction], _fall(a, b), noise / math.log(2), least, flips)
             lines[shifted(index, direction, -index[direction])].append(step)
     return {line: sorted(steps) for line, steps in lines.items()}
 
@@ -84,7 +91,7 @@ def _speed_limit(steps: list[Step]) -> float:
     limit = max(last.fall + last.error, 0.4)
     for before, step in list(zip([None, *steps], steps, strict=False))[-2:]:
         # A sign change or a sudden drop means that a slower term is about to take over.
-        if step.flips or (before and step.fall - step.error > before.fall + before.error + 0.5):
+        if step.flips or (before and step.least > before.fall + before.error + 0.3):
             limit = min(limit, 1.0)
     return limit
 
