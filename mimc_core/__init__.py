@@ -1,7 +1,18 @@
 """Multi-index Monte Carlo: write a `Sampler`, and `estimate` its mean to a tolerance."""
 
+from mimc_core.api import estimate, plan, rates, run
 from mimc_core.arrays import Floats
+from mimc_core.backends import Backend, Serial, Threads
+from mimc_core.costs import CostModel, Geometric, Measured, Work
 from mimc_core.errors import ConfigError, MimcError, SamplerError
+from mimc_core.index_sets import (
+    Adaptive,
+    FullTensor,
+    IndexSetStrategy,
+    Outlook,
+    SplitRegion,
+    TotalDegree,
+)
 from mimc_core.indices import Index
 from mimc_core.plugins.discovery import register, registered
 from mimc_core.plugins.hooks import hookimpl, hookspec
@@ -10,20 +21,37 @@ from mimc_core.sampler import Rates, Sampler
 from mimc_core.sampling.noise import Noise
 
 __all__ = [
+    "Adaptive",
+    "Backend",
     "ConfigError",
+    "CostModel",
     "Floats",
+    "FullTensor",
+    "Geometric",
     "Index",
+    "IndexSetStrategy",
     "IndexStats",
+    "Measured",
     "MimcError",
     "Noise",
+    "Outlook",
     "Plan",
     "Rates",
     "RatesResult",
     "Result",
     "Sampler",
     "SamplerError",
+    "Serial",
+    "SplitRegion",
+    "Threads",
+    "TotalDegree",
+    "Work",
+    "estimate",
     "hookimpl",
     "hookspec",
+    "plan",
+    "rates",
     "register",
     "registered",
+    "run",
 ]

@@ -1,10 +1,13 @@
 """The hooks that a plugin may implement. All but `mimc_hookspecs` return `{name: thing}`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pluggy
 
+from mimc_core.backends import Backend
+from mimc_core.costs import CostModel
+from mimc_core.index_sets import IndexSetStrategy
 from mimc_core.sampler import Sampler
 
 PROJECT = "mimc"
@@ -27,19 +30,19 @@ def mimc_presets() -> Mapping[str, Mapping[str, Any]]:
 
 
 @hookspec
-def mimc_index_sets() -> Mapping[str, type]:
+def mimc_index_sets() -> Mapping[str, type[IndexSetStrategy]]:
     """Strategies. Each takes its `[index_set]` table as keyword arguments."""
     raise NotImplementedError
 
 
 @hookspec
-def mimc_cost_models() -> Mapping[str, type]:
+def mimc_cost_models() -> Mapping[str, type[CostModel]]:
     """Cost models. Each takes its `[cost]` table as keyword arguments."""
     raise NotImplementedError
 
 
 @hookspec
-def mimc_backends() -> Mapping[str, Callable[..., object]]:
+def mimc_backends() -> Mapping[str, type[Backend]]:
     """Backends. Each takes its `[backend]` table as keyword arguments."""
     raise NotImplementedError
 

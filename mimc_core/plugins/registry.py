@@ -55,7 +55,7 @@ class Registry:
         except (Exception, SystemExit) as error:
             self._faults.append(Fault(plugin, f"failed {doing}: {type(error).__name__}: {error}"))
 
-    def add(self, name: str, plugin: object, *, bundled: bool = False) -> None:
+    def add(self, name: str, plugin: Any, *, bundled: bool = False) -> None:
         if self._manager.is_registered(plugin):
             return
         self._manager.register(plugin, name)

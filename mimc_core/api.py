@@ -1,0 +1,120 @@
+"""The functions that users call."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from mimc_core.config.jobs import full_keys, make_job
+from mimc_core.config.layers import Source
+from mimc_core.config.values import convert
+from mimc_core.durations import spell_duration
+from mimc_core.engine.loop import predict, solve
+from mimc_core.engine.progress import Progress, Watcher
+from mimc_core.engine.survey import survey
+from mimc_core.job import Job
+from mimc_core.plugins.hooks import PROJECT
+from mimc_core.result import Plan, RatesResult, Result
+from mimc_core.sampler import Sampler
+
+log = logging.getLogger(PROJECT)
+
+LONG_RUN_SECONDS = 60
+
+
+def estimate(
+    sampler: Sampler,
+    tol: float | Iterable[float] | None = None,
+    *,
+    seed: int | None = None,
+    method: Any = "mimc",
+    index_set: Any = "adaptive",
+    cost: Any = "work",
+    sampling: Any = "random",
+    backend: Any = "threads",
+    workers: int | None = None,
+    rel_tol: float | None = None,
+    max_seconds: float | None = None,
+    max_work: float | None = None,
+    min_samples: int | None = None,
+) -> Result:
+    """The mean of `sampler`, to a root mean square error of `tol`, bias included.
+
+    `tol` is one number, or one for each output; `rel_tol` is relative to the estimate. With
+    `max_seconds` or `max_work`, the run returns the best estimate within that budget. Without a
+    `seed`, one is drawn and recorded in `Result.config`.
+
+    Each choice is a name, a table such as `{"name": "total-degree", "weights": [1, 2]}`, or an
+    object.
+    """
+    return run(
+        {"problem": sampler},
+        tol=tol,
+        seed=seed,
+        method=method,
+        index_set=index_set,
+        cost=cost,
+        sampling=sampling,
+        backend=backend,
+        workers=workers,
+        rel_tol=rel_tol,
+        max_seconds=max_seconds,
+        max_work=max_work,
+        min_samples=min_samples,
+    )
+
+
+def run(config: Source, **overrides: Any) -> Result:
+    """Run a config: a mapping, the path of a TOML file, or a preset's name.
+
+    `overrides` are config keys, and a table among them changes only the options it has:
+
+        run("config.toml", tol=1e-5, problem={"T": 2})
+    """
+    return run_job(make_job(config, overrides))
+
+
+def plan(config: Source, tol: float | Iterable[float] | None = None, **overrides: Any) -> Plan:
+    """Predict the indices, samples and time for a sampler or a config, from a short pilot."""
+    return plan_job(make_job(config, {"tol": tol, **overrides}))
+
+
+def rates(
+    config: Source, max_index: Sequence[int] | int, samples: float, **overrides: Any
+) -> RatesResult:
+    """Sample every difference up to `max_index`, for a sampler or a config, and fit their rates."""
+    return survey_job(make_job(config, overrides, needs_goal=False), max_index, samples)
+
+
+def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:
+    with full_keys(job):
+        return solve(job, watchers=[LongRunNotice(), *watchers])
+
+
+def plan_job(job: Job) -> Plan:
+    with full_keys(job):
+        return predict(job)
+
+
+def survey_job(
+    job: Job, max_index: Any, samples: Any, watchers: Sequence[Watcher] = ()
+) -> RatesResult:
+    corner = convert(max_index, tuple[int, ...], "max_index")
+    count = convert(samples, int, "samples")
+    with full_keys(job):
+        return survey(job, corner, count, watchers=[LongRunNotice(), *watchers])
+
+
+class LongRunNotice:
+    """Says once how long a run will take, if that is long enough to be taken for a hang."""
+
+    def __init__(self) -> None:
+        self._given = False
+
+    def __call__(self, progress: Progress) -> None:
+        seconds = progress.forecast_seconds
+        if not self._given and seconds is not None and seconds > LONG_RUN_SECONDS:
+            self._given = True
+            log.warning(
+                "this run is predicted to take about %s; a looser tol or max_seconds shortens it",
+                spell_duration(seconds),
+            )

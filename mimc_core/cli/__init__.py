@@ -1,0 +1,52 @@
+"""The `mimc` command: one module for each subcommand."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from mimc_core.cli import plugins, rates, run
+from mimc_core.cli.terminal import ExitStatus, complain
+from mimc_core.errors import ConfigError, MimcError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(rates.rates)
+app.command()(plugins.plugins)
+
+
+def _show_version(wanted: bool) -> bool:
+    if wanted:
+        from importlib.metadata import version
+
+        print("mimc", version("mimc"))
+        raise typer.Exit
+    return wanted
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Multi-index Monte Carlo: estimate an expectation to a tolerance.
+
+    Exit status: 0 done, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command line, and exit with its status."""
+    try:
+        app(arguments, prog_name="mimc")
+    except (MimcError, OSError) as error:
+        complain(f"error: {error}")
+        sys.exit(ExitStatus.BAD_INPUT if isinstance(error, ConfigError) else ExitStatus.FAILED)

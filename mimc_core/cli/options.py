@@ -1,0 +1,42 @@
+"""The arguments that several commands share."""
+
+import tomllib
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from mimc_core.errors import ConfigError
+
+# Numbers are taken as text, so that the config layer alone converts them and words the errors.
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or a preset's name.")]
+Tol = Annotated[
+    str | None,
+    typer.Option(metavar="E", help="The root mean square error to reach, bias included."),
+]
+Seed = Annotated[str | None, typer.Option(metavar="S", help="Makes the run repeatable.")]
+Workers = Annotated[str | None, typer.Option(metavar="N", help="How many batches run at once.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2. Repeats."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that names need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def overrides(assignments: Sequence[str] | None, **flags: str | None) -> dict[str, Any]:
+    """The config keys from `--set`, and from those `flags` that were given, which come last."""
+    keys = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        if not equals or not all(part.strip() for part in key.split(".")):
+            raise ConfigError.expected("--set", "KEY=VALUE, as in problem.T=2", assignment)
+        keys[key.strip()] = parse_value(text)
+    return keys | {key: parse_value(text) for key, text in flags.items() if text is not None}

@@ -1,0 +1,49 @@
+"""The progress bar."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mimc_core.cli.numbers import with_error
+from mimc_core.durations import spell_duration
+from mimc_core.engine.progress import Progress, Watcher
+
+
+@contextmanager
+def progress_bar() -> Iterator[list[Watcher]]:
+    """The watchers that draw a bar on standard error: none unless that is a terminal."""
+    if not sys.stderr.isatty():
+        yield []
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    bar = bars.Progress(
+        bars.SpinnerColumn("line"),
+        bars.BarColumn(bar_width=20),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    )
+    task = bar.add_task("starting", total=None)
+
+    def show(progress: Progress) -> None:
+        forecast = progress.forecast_work
+        fraction = progress.work / forecast if forecast else progress.round_fraction
+        # The forecast can be low, and a bar that is once full stops its clock.
+        bar.update(task, total=1, completed=min(fraction, 0.99), description=_status(progress))
+
+    with bar:
+        yield [show]
+
+
+def _status(progress: Progress) -> str:
+    parts = []
+    if progress.estimate and progress.rmse:
+        parts.append(with_error(progress.estimate[0], progress.rmse[0]))
+    if (left := (progress.forecast_seconds or 0) - progress.seconds) > 1:
+        parts.append(f"{spell_duration(left)} to go")
+    return ", ".join(parts)

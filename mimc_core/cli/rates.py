@@ -1,0 +1,34 @@
+"""`mimc rates`."""
+
+from typing import Annotated
+
+import typer
+
+from mimc_core import api
+from mimc_core.cli import options
+from mimc_core.cli.progress import progress_bar
+from mimc_core.cli.summaries import show_rates
+from mimc_core.cli.terminal import say_json
+from mimc_core.config.jobs import make_job
+
+
+def rates(
+    config: options.Config,
+    max_index: Annotated[
+        str, typer.Option(metavar="L,L", help="The highest level in each direction, as in 3,3.")
+    ],
+    samples: Annotated[str, typer.Option(metavar="N", help="How many samples at each index.")],
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure how means, variances and costs change with level."""
+    overrides = options.overrides(assignments, seed=seed, workers=workers)
+    job = make_job(config, overrides, needs_goal=False)
+    with progress_bar() as watchers:
+        result = api.survey_job(job, options.parse_value(max_index), samples, watchers)
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        show_rates(result)

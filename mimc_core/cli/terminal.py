@@ -1,0 +1,55 @@
+"""Writes to the terminal. Whatever comes from users or plugins stays plain text."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from typing import Any
+
+
+class ExitStatus(IntEnum):
+    FAILED = 1
+    BAD_INPUT = 2
+    STOPPED_SHORT = 3
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control characters spelt out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def _encodable(text: str, encoding: str | None) -> str:
+    return text.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
+
+
+def say(*lines: str) -> None:
+    """Print each of `lines`, or an empty one."""
+    print(_encodable("\n".join(map(printable, lines)), sys.stdout.encoding))
+
+
+def complain(message: str) -> None:
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
+
+
+def say_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False))
+
+
+def say_warnings(warnings: Sequence[str]) -> None:
+    if warnings:
+        say("", *(f"warning: {warning}" for warning in warnings))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Aligned columns, the first `left` of them flush left. No cell is ever cut or wrapped."""
+    from rich.cells import cell_len
+
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        gap = " " * (widths[column] - cell_len(cell))
+        return cell + gap if column < left else gap + cell
+
+    lines = ["  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in cells]
+    say(lines[0], "  ".join("-" * width for width in widths), *lines[1:])

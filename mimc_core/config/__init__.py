@@ -1,0 +1,1 @@
+"""From a file, a preset or keyword arguments to a `Job`."""

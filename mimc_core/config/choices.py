@@ -1,0 +1,112 @@
+"""The choices that plugins can add to: each is a name, a table or an object."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from mimc_core.backends import Backend
+from mimc_core.config.keys import respelled, spelling, under
+from mimc_core.config.tables import (
+    Factory,
+    accepts,
+    arguments,
+    construct,
+    options_of,
+    recorded,
+    refuse_placeholder,
+    table_of,
+)
+from mimc_core.config.values import placeholder
+from mimc_core.costs import CostModel
+from mimc_core.errors import ConfigError
+from mimc_core.index_sets import IndexSetStrategy
+from mimc_core.plugins.discovery import registered, registry
+from mimc_core.plugins.hooks import PROJECT
+from mimc_core.sampler import Sampler
+
+log = logging.getLogger(PROJECT)
+
+
+def as_table(choice: Any) -> dict[str, Any]:
+    """A table whose `name` is a name, a class or a finished object."""
+    return respelled(choice, ["name"]) if isinstance(choice, Mapping) else {"name": choice}
+
+
+def warn_of_rivals(hook: str, name: str) -> None:
+    entry = registry().entries(hook).get(name)
+    if entry and entry.rivals:
+        rivals = ", ".join(map(repr, entry.rivals))
+        log.warning("using %r from the plugin %r, not from %s", name, entry.plugin, rivals)
+
+
+@attrs.frozen
+class Choice:
+    key: str
+    hook: str
+    base: type
+    default: str | None = None
+
+    def name(self, table: Mapping[str, Any]) -> Any:
+        name = table.get("name", self.default)
+        return spelling(name, registered(self.hook)) if isinstance(name, str) else name
+
+    def factory(self, table: Mapping[str, Any]) -> Factory | None:
+        """What makes the object that `table` names; None if it holds a finished one."""
+        name, known = self.name(table), registered(self.hook)
+        if name is None:
+            raise ConfigError(f"is missing. Expected one of: {', '.join(sorted(known))}", "name")
+        if not isinstance(name, str):
+            return self._checked(name)
+        refuse_placeholder(name, "name")
+        if name not in known:
+            raise ConfigError.unknown("name", name, known)
+        found: Factory = known[name]
+        return found
+
+    def takes(self, table: Mapping[str, Any]) -> list[str]:
+        """The options of what `table` names."""
+        with under(self.key):
+            factory = self.factory(table)
+        return list(options_of(factory)) if factory else []
+
+    def accepts(self, table: Mapping[str, Any], key: str) -> bool:
+        factory = self.factory(table)
+        return factory is not None and accepts(factory, key)
+
+    def build(self, table: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The object, and the table to record for it."""
+        name = self.name(table)
+        options = {key: value for key, value in table.items() if key != "name"}
+        with under(self.key):
+            factory = self.factory(table)
+            if factory is None:
+                if options:
+                    raise ConfigError("cannot be set on a finished object", next(iter(options)))
+                return name, table_of(name, self._name_of(type(name)))
+            keywords = arguments(factory, options)
+            thing = construct(factory, keywords)
+        if isinstance(name, str):
+            warn_of_rivals(self.hook, name)
+        else:
+            name = self._name_of(name) or placeholder(name)
+        return thing, {"name": name} | recorded(factory, keywords)
+
+    def _checked(self, given: Any) -> type | None:
+        """`given` if it is a class of the right kind, and None if it is such an object."""
+        if isinstance(given, type) and issubclass(given, self.base):
+            return given
+        if not isinstance(given, self.base):
+            raise ConfigError.expected("", f"a name, a table or a {self.base.__name__}", given)
+        return None
+
+    def _name_of(self, kind: type) -> str | None:
+        return next((name for name, each in registered(self.hook).items() if each is kind), None)
+
+
+PROBLEM = Choice("problem", "mimc_problems", Sampler)
+INDEX_SET = Choice("index_set", "mimc_index_sets", IndexSetStrategy, "adaptive")
+COST = Choice("cost", "mimc_cost_models", CostModel, "work")
+BACKEND = Choice("backend", "mimc_backends", Backend, "threads")
+CHOICES = {choice.key: choice for choice in (PROBLEM, INDEX_SET, COST, BACKEND)}

@@ -1,0 +1,129 @@
+"""The one way from a config to a `Job`."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+
+from mimc_core.config.choices import BACKEND, CHOICES, COST, INDEX_SET, PROBLEM, as_table
+from mimc_core.config.keys import spelling, under, unknown_key
+from mimc_core.config.layers import KEYS, load
+from mimc_core.config.settings import Settings
+from mimc_core.config.tables import arguments, construct, refuse_placeholder
+from mimc_core.config.values import placeholder, plain
+from mimc_core.errors import ConfigError
+from mimc_core.goal import Goal
+from mimc_core.job import Job
+from mimc_core.methods import METHODS, Method
+from mimc_core.plugins.discovery import registry
+from mimc_core.plugins.hooks import PROJECT
+from mimc_core.sampling import SAMPLINGS
+from mimc_core.sampling.noise import Noise
+
+log = logging.getLogger(PROJECT)
+
+_ANY_GOAL = Goal(tol=1.0)
+
+
+def make_job(source: Any, overrides: Mapping[str, Any], *, needs_goal: bool = True) -> Job:
+    """The job for a mapping, a path, a preset's name or a sampler, with `overrides` laid over it.
+
+    Its `config` is resolved: strict JSON, with the defaults and the seed filled in.
+    """
+    with _mentioning_plugin_faults():
+        config = load(source, overrides)
+        _refuse_unknown_keys(config)
+        top = {key: value for key, value in config.items() if key not in CHOICES}
+        settings: Settings = construct(Settings, arguments(Settings, top))
+        limits = (settings.tol, settings.rel_tol, settings.max_seconds, settings.max_work)
+        has_goal = needs_goal or any(limit is not None for limit in limits)
+        goal = Goal(*limits) if has_goal else _ANY_GOAL
+
+        record = plain(attrs.asdict(settings, recurse=False))
+        del record["workers"]  # it is recorded as the backend's option
+        method, record["method"] = _pick("method", settings.method, METHODS, Method)
+        sampling, record["sampling"] = _pick("sampling", settings.sampling, SAMPLINGS, Noise)
+        sampler, record["problem"] = PROBLEM.build(config["problem"])
+        index_set, record["index_set"] = INDEX_SET.build(config["index_set"])
+        cost, record["cost"] = COST.build(config["cost"])
+        backend, record["backend"] = BACKEND.build(_with_workers(config["backend"], settings))
+    name = config["problem"]["name"]
+    return Job(
+        sampler=sampler,
+        name=name if isinstance(name, str) else type(sampler).__name__,
+        goal=goal,
+        method=method,
+        index_set=index_set,
+        cost=cost,
+        sampling=sampling,
+        backend=backend,
+        seed=settings.seed,
+        min_samples=settings.min_samples,
+        config=record,
+    )
+
+
+@contextmanager
+def full_keys(job: Job) -> Iterator[None]:
+    """Where a running problem blames one of its options, name it as the config does."""
+    with under("problem", only=job.config.get("problem", {}).keys() - set(KEYS)):
+        yield
+
+
+def _refuse_unknown_keys(config: Mapping[str, Any]) -> None:
+    """Refuse what is unknown at the top level, and point out a key that is in the wrong place."""
+    for choice in CHOICES.values():
+        table = config[choice.key]
+        for key in table.keys() & set(KEYS):
+            if not choice.accepts(table, key):
+                advice = "belongs at the top level: in a file, above the first [table]"
+                raise ConfigError(advice, f"{choice.key}.{key}")
+    for key in config:
+        if key in KEYS:
+            continue
+        for choice in CHOICES.values():
+            options = choice.takes(config[choice.key])
+            if (option := spelling(key, options)) in options:
+                raise ConfigError(f"unknown key; did you mean '{choice.key}.{option}'?", key)
+        raise unknown_key(key, KEYS)
+
+
+def _pick(key: str, choice: Any, known: Mapping[str, Any], base: type) -> tuple[Any, str]:
+    """One of the choices that have no options, and its name."""
+    table = as_table(choice)
+    if set(table) != {"name"}:
+        raise ConfigError.expected(key, f"one of {', '.join(known)}, with no options", choice)
+    given = table["name"]
+    if isinstance(given, str):
+        refuse_placeholder(given, key)
+        if (name := spelling(given, known)) not in known:
+            raise ConfigError.unknown(key, given, known)
+        return known[name], name
+    is_class = isinstance(given, type)  # a sampling is a class, and a method an instance
+    if is_class != (base is Noise) or not issubclass(given if is_class else type(given), base):
+        raise ConfigError.expected(key, f"one of {', '.join(known)}", given)
+    return given, next((name for name in known if known[name] is given), placeholder(given))
+
+
+def _with_workers(backend: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    if settings.workers is None:
+        return backend
+    if "workers" in BACKEND.takes(backend):
+        return backend | {"workers": settings.workers}
+    if settings.workers > 1:
+        log.warning("workers has no effect on the backend %r", backend["name"])
+    return backend
+
+
+@contextmanager
+def _mentioning_plugin_faults() -> Iterator[None]:
+    """A name may be unknown because the plugin that offers it is broken."""
+    try:
+        yield
+    except ConfigError as error:
+        if not error.message.startswith("unknown name") or not (faults := registry().faults()):
+            raise
+        notes = "; ".join(map(str, faults))
+        raise ConfigError(f"{error.message}. Note that {notes}", error.key) from None

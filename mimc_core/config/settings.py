@@ -1,0 +1,29 @@
+"""The top-level keys of a config, other than the tables."""
+
+import secrets
+from typing import Any
+
+import attrs
+
+from mimc_core.errors import ConfigError
+
+
+def _at_least(least: int) -> Any:
+    def validate(_: object, field: Any, value: int | None) -> None:
+        if value is not None and value < least:
+            raise ConfigError.expected(field.name, f"a whole number of at least {least}", value)
+
+    return validate
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    tol: float | tuple[float, ...] | None = None
+    rel_tol: float | None = None
+    max_seconds: float | None = None
+    max_work: float | None = None
+    seed: int = attrs.field(factory=lambda: secrets.randbits(32), validator=_at_least(0))
+    method: Any = "mimc"
+    sampling: Any = "random"
+    min_samples: int = attrs.field(default=16, validator=_at_least(2))
+    workers: int | None = attrs.field(default=None, validator=_at_least(1))

@@ -1,0 +1,45 @@
+import pytest
+from support.toy import Toy, ToyPlugin
+
+import mimc_core as mimc
+from mimc_core.api import run_job
+from mimc_core.config.jobs import make_job
+
+
+def test_a_results_config_repeats_the_run():
+    mimc.register(ToyPlugin())
+    result = mimc.estimate(Toy(T=3), 0.02, index_set={"name": "full-tensor"}, backend="serial")
+    assert mimc.run(result.config).estimate == result.estimate
+
+
+def test_estimate_is_within_its_tolerance():
+    assert mimc.estimate(Toy(T=3), 0.01, seed=1).estimate == pytest.approx(3, abs=0.03)
+
+
+def test_plan_and_rates_take_a_sampler_or_a_config():
+    config = {"problem": Toy(), "seed": 1}
+    assert mimc.plan(Toy(), 0.01, seed=1).indices == mimc.plan(config, tol=0.01).indices
+    measured = mimc.rates(Toy(), (3, 3), 100, seed=1)
+    assert measured.indices == mimc.rates(config, max_index=[3, 3], samples=1e2).indices
+    assert measured.fitted_rates[0].mean == pytest.approx((2, 2), abs=0.1)
+
+
+def test_a_running_problem_blames_its_option_by_the_full_key():
+    with pytest.raises(mimc.ConfigError, match=r"^problem\.terms: expected at most 100"):
+        mimc.estimate(Toy(terms=101), 0.1)
+
+
+def test_a_long_run_says_so_once(caplog):
+
+    long_calls = []
+
+    def stop_soon(progress):
+        if (progress.forecast_seconds or 0) > 60:
+            long_calls.append(progress)
+        return "seen enough" if len(long_calls) > 2 else None
+
+    run_job(make_job(Toy(), {"tol": 1e-9, "seed": 1, "max_work": 1e30}), [stop_soon])
+    assert caplog.text.count("predicted to take") == 1
+    caplog.clear()
+    mimc.estimate(Toy(), 0.01, seed=1)
+    assert not caplog.text

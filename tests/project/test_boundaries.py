@@ -1,0 +1,79 @@
+"""The core knows no problem or plugin, and they know only its public names."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mimc_core
+
+ROOT = Path(__file__).parents[2]
+CORE = [
+    path
+    for path in (ROOT / "mimc_core").rglob("*")
+    if path.is_file() and "__pycache__" not in path.parts
+]
+OUTSIDE = [*(ROOT / "problems").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]
+
+
+def names_used(source):
+    """Every dotted name that `source` imports, or reads from an imported module."""
+    nodes = list(ast.walk(ast.parse(source)))
+    modules = {}
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            modules |= {alias.asname or alias.name: alias.name for alias in node.names}
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in modules:
+            yield f"{modules[node.value.id]}.{node.attr}"
+
+
+def foreign_imports(source):
+    return {
+        name for name in names_used(source) if re.match(r"mimc_(?!core\b)|problems|plugins", name)
+    }
+
+
+def private_uses(source):
+    public = {f"mimc_core.{name}" for name in mimc_core.__all__}
+    return {name for name in names_used(source) if name.startswith("mimc_core.")} - public
+
+
+def offences(paths, find):
+    assert paths
+    found = {str(path): find(path.read_text("utf-8", "replace")) for path in paths}
+    return {path: names for path, names in found.items() if names}
+
+
+def test_the_searches_find_what_they_look_for():
+    assert foreign_imports("def f():\n from mimc_zakai import x") == {"mimc_zakai.x"}
+    assert private_uses("import mimc_core as m\nm.engine, m.Sampler") == {"mimc_core.engine"}
+    assert private_uses("from mimc_core.job import Job") == {"mimc_core.job.Job"}
+
+
+def test_core_imports_no_problem_or_plugin():
+    assert offences([path for path in CORE if path.suffix == ".py"], foreign_imports) == {}
+
+
+def test_core_names_no_problem_or_plugin():
+    words = re.compile(r"zakai|\bgbm\b|dask|um-?bridge", re.IGNORECASE)
+    assert offences(CORE, words.findall) == {}
+
+
+def test_problems_and_plugins_use_only_public_names():
+    assert offences(OUTSIDE, private_uses) == {}
+
+
+@pytest.mark.parametrize("argument", ["--help", "plugins"])
+def test_light_commands_import_nothing_heavy(argument):
+    command = [sys.executable, "-X", "importtime", "-m", "mimc_core", argument]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "scipy", "matplotlib", "distributed", "umbridge", "typeguard"}

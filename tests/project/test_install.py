@@ -1,0 +1,54 @@
+"""The built wheel works outside the checkout."""
+
+import json
+import site
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+EXPECTED_LOSS = 0.007820436332
+
+
+def output_of(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(project, home):
+    wheels = home / "wheels" / project.name
+    output_of(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", wheels, cwd=project)
+    pip = [sys.executable, "-m", "pip", "--python", home / "env/bin/python"]
+    output_of(*pip, "install", "--no-deps", "--no-index", "--no-compile", *wheels.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """A folder with a new environment, `env`, that has the wheel installed."""
+    home = tmp_path_factory.mktemp("home")
+    venv.create(home / "env", symlinks=True)
+    install(ROOT, home)
+    # Borrowing the libraries needs no network. The .pth files among them, which lead to the
+    # checkout, are not followed.
+    (packages,) = (home / "env").glob("lib/*/site-packages")
+    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    return home
+
+
+def mimc(home, *arguments):
+    return json.loads(output_of(home / "env/bin/mimc", *arguments, "--json", cwd=home))
+
+
+def test_the_environment_does_not_see_the_checkout(home):
+    script = "import mimc_core, mimc_zakai; print(mimc_core.__file__); print(mimc_zakai.__file__)"
+    files = output_of(home / "env/bin/python", "-c", script, cwd=home).splitlines()
+    assert [Path(file).is_relative_to(home) for file in files] == [True, True]
+
+
+def test_the_main_job_runs(home):
+    result = mimc(home, "run", "zakai", "--seed", "1")
+    assert result["estimate"] == pytest.approx(EXPECTED_LOSS, abs=3e-4)
