@@ -21,7 +21,9 @@ _RULE_OF_THREE = 3.0
 class OutputEvidence:
     """The evidence on one output, from the differences at `indices`."""
 
-    def __init__(self, hierarchy: Hierarchy, indices: Collection[Index], output: int) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, indices: Collection[Index], output: int, cautious: bool
+    ) -> None:
         self._hierarchy, self._output = hierarchy, output
         self._tallies = hierarchy.state.tallies
         self._effective: dict[Term, float] = {}
@@ -31,8 +33,8 @@ class OutputEvidence:
         self.is_constant = self.is_random and not root.variance
         """Whether noise was drawn but no sample at the root has differed from the first."""
         self.is_flat = self.is_constant and not any(d.mean or d.variance for d in differences)
-        self.variances = Variances(self.summaries)
-        self.means = Means({index: self._reading(index) for index in self.summaries})
+        self.variances = Variances(self.summaries, cautious)
+        self.means = Means({index: self._reading(index) for index in self.summaries}, cautious)
         summands = hierarchy.job.method.summands(indices)
         self.estimate = math.fsum(self.summary(term).mean for term in summands)
         self.std_error = math.hypot(*map(self.error, summands))
@@ -97,7 +99,9 @@ class OutputEvidence:
         )
 
 
-def weigh(hierarchy: Hierarchy, indices: Collection[Index]) -> list[OutputEvidence]:
-    """The evidence on each output."""
+def weigh(
+    hierarchy: Hierarchy, indices: Collection[Index], cautious: bool = True
+) -> list[OutputEvidence]:
+    """The evidence on each output: erring on the safe side or, for a forecast, the likeliest."""
     outputs = hierarchy.state.tallies[Term(hierarchy.root)].moments.shape[1]
-    return [OutputEvidence(hierarchy, indices, output) for output in range(outputs)]
+    return [OutputEvidence(hierarchy, indices, output, cautious) for output in range(outputs)]

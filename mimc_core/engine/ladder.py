@@ -43,6 +43,9 @@ class Ladder:
             for stall in stalled_directions(output.means.readings)
         ]
         self._effort = math.fsum(map(self._root_variance_cost, self._sampled))
+        self.is_limited = hierarchy.job.index_set.max_index is not None
+        """Whether a cap is set, or some index has been ruled out."""
+        self.cut_at: Rung | None = None
         self._rungs: list[Rung] = []
         self._source = self._climb()
 
@@ -52,27 +55,27 @@ class Ladder:
             self._rungs.append(rung)
             yield rung
 
-    def reach(self, target: Rung, early: bool) -> Rung:
-        """The highest rung up to `target` that one round may commit to.
+    def within_reach(self, early: bool) -> Iterator[Rung]:
+        """The rungs that one round may commit to; `cut_at` is the last, if there are more.
 
-        Early in a run that is little. Later it is at least one rung, so that the run moves on.
+        Early in a run that is few. Later it is at least one new rung, so that the run moves on.
         """
         hierarchy, corner = self._hierarchy, corner_of(self._sampled)
         most_effort = (_EARLY_EFFORT if early else _LATE_EFFORT) * self._effort
         cheap = _CHEAP_TRIAL * hierarchy.spent() / hierarchy.job.min_samples
         rungs = iter(self)
-        reached, effort, trial, beyond = next(rungs), 0.0, 0.0, 0
-        while reached is not target:
-            rung = next(rungs)
+        reached, effort, trial, beyond, self.cut_at = next(rungs), 0.0, 0.0, 0, None
+        yield reached
+        for rung in rungs:
             for index in coarse_first(rung.indices - reached.indices):
                 effort += self._root_variance_cost(index)
                 trial += hierarchy.cost(Term(index))
                 beyond = max(beyond, *(a - b for a, b in zip(index, corner, strict=True)))
             bold = effort > most_effort or beyond > _REACH or (beyond > 1 and trial > cheap)
             if bold and (early or reached.indices != self._sampled):
-                break
-            reached = rung
-        return reached
+                self.cut_at = reached
+                return
+            yield (reached := rung)
 
     def _climb(self) -> Iterator[Rung]:
         outlook = Outlook(
@@ -92,11 +95,13 @@ class Ladder:
                 return
 
     def _allows(self, index: Index) -> bool:
-        return index in self._sampled or (
+        allowed = index in self._sampled or (
             all(index[direction] <= level for direction, level in self._stalls)
             and self._hierarchy.allows(index)
             and self._hierarchy.fits_memory(index)
         )
+        self.is_limited |= not allowed
+        return allowed
 
     def _root_variance_cost(self, index: Index) -> float:
         term = Term(index)

@@ -33,7 +33,7 @@ def _iterate(session: Session) -> Result:
     while (interruption := session.finish_round()) is None:
         evidence = weigh(hierarchy, state.indices)
         planner = Planner(hierarchy, evidence, session.budget())
-        session.show(evidence, planner)
+        session.show(evidence)
         if (choice := planner.next_round()) is None:
             return summarise(hierarchy, evidence, _budget_note(hierarchy, planner), False)
         session.order(choice)
@@ -59,7 +59,7 @@ def predict(job: Job) -> Plan:
     with open_session(job, State(), [enough]) as session:
         pilot = _iterate(session)
         hierarchy, budget = session.hierarchy, session.budget()
-        evidence = weigh(hierarchy, hierarchy.state.indices)
+        evidence = weigh(hierarchy, hierarchy.state.indices, cautious=False)
         planner = Planner(hierarchy, evidence, budget)
         choice = planner.forecast()
     work, seconds = budget.added(choice.counts)

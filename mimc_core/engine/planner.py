@@ -95,23 +95,35 @@ class Planner:
         ]
         return self._chooser.cheapest(rungs, relaxed) or rungs[-1], relaxed
 
+    def _commit(self, scale: float, early: bool) -> tuple[Rung, list[float], bool]:
+        """The rung for this round, its tolerances, and whether the set needs to grow no further."""
+        ladder, tolerances = self._ladder, self._scaled(scale)
+        rung = self._chooser.cheapest(ladder.within_reach(early), tolerances)
+        if rung is None and (ladder.is_limited or ladder.cut_at is None):
+            target, tolerances = self._target(scale)
+            rung = next((each for each in ladder.within_reach(early) if each is target), None)
+            if rung is not None:
+                return rung, tolerances, True
+        chosen = rung or ladder.cut_at
+        assert chosen is not None
+        return chosen, tolerances, chosen is not ladder.cut_at
+
     def _step_towards(self, scale: float) -> Choice:
-        def counts(rung: Rung, tolerances: list[float], slack: float, bias_share: float) -> Choice:
+        def counts(slack: float, bias_share: float) -> Choice:
             hoped = Rung(rung.indices, [bias_share * b if bias_share else 0.0 for b in rung.bias])
             return self._chooser.counts_for(hoped, [slack * tol for tol in tolerances])
 
         if (distance := self._distance(self._scaled(scale))) > 2 * _NEAR:
-            target, tolerances = self._target(scale * max(distance / _STAGE, _NEAR))
+            rung, tolerances, _ = self._commit(scale * max(distance / _STAGE, _NEAR), early=True)
             if self._distance(tolerances) > _NEAR:  # else the bias has relaxed them
-                return counts(self._ladder.reach(target, early=True), tolerances, 1.0, 0.0)
-        target, tolerances = self._target(scale * _AIM)
-        if (rung := self._ladder.reach(target, early=False)) is not target:
-            slack = max(self._distance(tolerances) / _STAGE, _NEAR)
-            return counts(rung, tolerances, slack, 0.0)
-        almost = counts(target, tolerances, _ALMOST, 0.8)
-        grows = target.indices != self._hierarchy.state.indices
+                return counts(1.0, 0.0)
+        rung, tolerances, complete = self._commit(scale * _AIM, early=False)
+        if not complete:
+            return counts(max(self._distance(tolerances) / _STAGE, _NEAR), 0.0)
+        almost = counts(_ALMOST, 0.8)
+        grows = rung.indices != self._hierarchy.state.indices
         large = self._budget.added(almost.counts)[0] > 0.3 * self._hierarchy.spent()
-        return almost if grows or large else counts(target, tolerances, 1.0, 1.0)
+        return almost if grows or large else counts(1.0, 1.0)
 
     def _distance(self, tolerances: Sequence[float]) -> float:
         return max(o.std_error / tol for o, tol in zip(self._evidence, tolerances, strict=True))

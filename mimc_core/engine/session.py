@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mimc_core.durations import spell_duration
 from mimc_core.engine.budget import Budget
 from mimc_core.engine.choice import Choice
-from mimc_core.engine.evidence import OutputEvidence
+from mimc_core.engine.evidence import OutputEvidence, weigh
 from mimc_core.engine.hierarchy import Hierarchy
 from mimc_core.engine.pilot import refuse_if_needed
 from mimc_core.engine.planner import Planner
@@ -38,15 +38,14 @@ class Session:
         self._deadline = self._began + (self._goal.max_seconds or math.inf)
         self._pace = 1 / runner.workers
         self._evidence: Sequence[OutputEvidence] = ()
-        self._planner: Planner | None = None
         self._forecast: tuple[float, float] | None = None
 
     def budget(self) -> Budget:
         return Budget(self.hierarchy, self._deadline - time.perf_counter(), self._pace)
 
-    def show(self, evidence: Sequence[OutputEvidence], planner: Planner) -> None:
+    def show(self, evidence: Sequence[OutputEvidence]) -> None:
         """Base the next round's progress reports on these."""
-        self._evidence, self._planner, self._forecast = evidence, planner, None
+        self._evidence, self._forecast = evidence, None
 
     def order(self, choice: Choice) -> None:
         self._state.next_indices = choice.indices
@@ -93,11 +92,13 @@ class Session:
         return None
 
     def _make_forecast(self) -> tuple[float, float] | None:
-        if self._planner is None:
+        if not self._state.indices:
             return None
         work = seconds = math.inf
         if self._goal.has_tolerance:
-            work, seconds = self.budget().added(self._planner.forecast().counts)
+            likeliest = weigh(self.hierarchy, self._state.indices, cautious=False)
+            end = Planner(self.hierarchy, likeliest, self.budget()).forecast()
+            work, seconds = self.budget().added(end.counts)
         spent = self.hierarchy.spent()
         pace = self._state.seconds / spent if work == math.inf else seconds / (work or 1.0)
         work = min(work, (self._goal.max_work or math.inf) - spent)

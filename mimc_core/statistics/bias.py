@@ -30,9 +30,9 @@ def margin(indices: Collection[Index]) -> set[Index]:
 class Means:
     """For one output, |mean| at every index but the root. `readings` come coarsest first."""
 
-    def __init__(self, readings: Mapping[Index, Reading]) -> None:
+    def __init__(self, readings: Mapping[Index, Reading], cautious: bool = True) -> None:
         self.readings = readings
-        self._trend = trend = Trend(readings, len(next(iter(readings))))
+        self._trend = trend = Trend(readings, cautious)
         self._subtrees: dict[Index, float] = {}
         smoothed: dict[Index, float] = {}
         for index, reading in readings.items():

@@ -99,8 +99,8 @@ def _speed_limit(steps: list[Step]) -> float:
 class Decay:
     """The ratios along one direction. Each line leans on the others until it has its own steps."""
 
-    def __init__(self, readings: Mapping[Index, Reading], direction: int) -> None:
-        self._direction = direction
+    def __init__(self, readings: Mapping[Index, Reading], direction: int, cautious: bool) -> None:
+        self._direction, self._cautious = direction, cautious
         lines = steps_by_line(readings, direction)
         steps = [step for line in lines.values() for step in line]
         spreads = [
@@ -132,4 +132,5 @@ class Decay:
 
     def through(self, index: Index) -> Ratio:
         line = shifted(index, self._direction, -index[self._direction])
-        return self._by_line.get(line, self._pooled)
+        ratio = self._by_line.get(line, self._pooled)
+        return ratio if self._cautious else Ratio(ratio.likely, ratio.likely)

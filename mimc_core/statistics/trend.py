@@ -10,8 +10,8 @@ from mimc_core.statistics.decay import Decay, Reading
 class Trend:
     """The caller fills `sizes` for the indices read, coarsest first, before asking for others."""
 
-    def __init__(self, readings: Mapping[Index, Reading], ndim: int) -> None:
-        self.decay = [Decay(readings, direction) for direction in range(ndim)]
+    def __init__(self, readings: Mapping[Index, Reading], cautious: bool) -> None:
+        self.decay = [Decay(readings, d, cautious) for d in range(len(next(iter(readings))))]
         self.sizes: dict[Index, float] = {}
         self._read = list(readings)
         self._entries: dict[int, float] = {}

@@ -23,7 +23,7 @@ def unaided_variance(variance: float, kurtosis: float, samples: int) -> float:
 class Variances:
     """For one output, a variance at every index. `summaries` come coarsest first."""
 
-    def __init__(self, summaries: Mapping[Index, Summary]) -> None:
+    def __init__(self, summaries: Mapping[Index, Summary], cautious: bool = True) -> None:
         self.kurtosis: dict[Index, float] = {}
         self.readings: dict[Index, Reading] = {}
         for index, own in summaries.items():
@@ -34,7 +34,7 @@ class Variances:
             error = spread * math.sqrt(self.kurtosis[index] / own.samples) / 2
             self.readings[index] = Reading(spread, error)
 
-        self._spreads = Trend(self.readings, len(next(iter(summaries))))
+        self._spreads = Trend(self.readings, cautious)
         self._safe: dict[Index, float] = {}
         jumps: dict[Index, float] = {}
         for index, own in summaries.items():
@@ -55,6 +55,8 @@ class Variances:
                 # Exact, or a rare event not seen yet: allow for one of the parents' typical size.
                 self._safe[index] = likely = jumps[index] / own.samples
             self._spreads.sizes[index] = math.sqrt(likely)
+            if not cautious:
+                self._safe[index] = likely
 
     def at(self, index: Index) -> float:
         return self._safe[index] if index in self._safe else self._spreads.size(index) ** 2
