@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from support.zakai import GivenNoise, dense_density, increments
 
 import mimc_core as mimc
-from mimc_zakai import Zakai, kernel
-from mimc_zakai.grid import Grid
+from mimc_zakai import Zakai, ZakaiFilter, kernel
 from mimc_zakai.schemes import Step, Wide
-from mimc_zakai.solver import Solver
+from mimc_zakai.solver import scheme_solver
+from mimc_zakai.timeline import Timeline
 
 CORNERS = [(2, 1), (1, 1), (2, 0), (1, 0)]
 
@@ -40,16 +40,23 @@ def test_any_stencil_matches_a_dense_solver(shape, nodes, steps, size, seed):
     step = Step(left, *right)
     start, survival = rng.normal(size=(2, nodes))
     dw = rng.normal(size=(size, 3 * steps))
-    losses = np.empty(size)
-    Solver(step, steps, 4.0, start, survival)(dw, losses)
+    losses = np.empty((size, 1))
+    scheme_solver(Timeline.through([4.0 * steps], None, 4.0), start, survival, [step])(dw, losses)
     normals = dw.reshape(size, steps, 3).sum(2) / 2
     expected = [1 - survival @ dense_density(step, start, path) for path in normals]
-    np.testing.assert_allclose(losses, expected, rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(losses[:, 0], expected, rtol=1e-10, atol=1e-12)
 
 
 @pytest.mark.parametrize("size", [1, 3, 8, 9, 16, 17, 24, 25])
-def test_bits_depend_on_neither_position_nor_batch_size(size):
-    problem = Zakai(x0=4.3)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Zakai(x0=4.3),
+        Zakai(boundary="monitored", functional="distribution", dates=(3.3, 5)),
+        ZakaiFilter(drift=np.sin, functional="tranche"),
+    ],
+)
+def test_bits_depend_on_neither_position_nor_batch_size(problem, size):
     dw = increments(problem, 1, 64)
     whole = problem.sample(CORNERS, GivenNoise(dw))
     part = problem.sample(CORNERS, GivenNoise(dw[5 : 5 + size]))
@@ -72,14 +79,14 @@ def test_noise_of_the_wrong_shape_never_reaches_the_kernel():
         Zakai().sample([(0, 0)], noise)
 
 
-def test_tails_never_become_subnormal():
-    grid, k = Grid.covering(-10, 20, 2.0**-6), 1e-5
-    step = Wide().step(grid.h, k, 0.0, 0.2)
-    solver = Solver(step, 3, k, grid.dirac(5.0), np.ones(grid.nodes))
-    scratch = np.zeros(solver._scratch_size)
-    kernel.solve(np.full((16, 3), 0.003), *solver._arguments, scratch, np.empty(16))
+@pytest.mark.parametrize("kind", [Zakai, ZakaiFilter])
+def test_tails_never_become_subnormal(kind):
+    problem = kind(T=3e-5, k0=1e-5)
+    solver = problem._solver((6, 0))
+    scratch, dw = np.zeros(solver._scratch_size), np.full((16, 3), 0.003)
+    kernel.solve(dw, solver._program, solver._speed, 16, scratch, np.empty((16, 1)))
     sizes = np.abs(scratch[scratch != 0])
-    assert len(sizes) == 16 * grid.nodes
+    assert len(sizes) >= 16 * problem.grid(6).nodes
     assert np.finfo(float).tiny < sizes.min() < 1e-150
 
 

@@ -49,6 +49,7 @@ def test_values_out_of_range_name_their_key(key, value):
 
 
 def test_an_unknown_name_gets_the_nearest():
+    assert Zakai(scheme="Wide").resolved_scheme == Zakai().resolved_scheme
     assert "did you mean 'compact'" in str(refusal(Zakai, scheme="compat"))
     assert "did you mean 'trapezoid'" in str(refusal(Zakai, functional="trapez"))
 

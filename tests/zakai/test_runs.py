@@ -15,7 +15,8 @@ def assert_within_three_tolerances(config):
     truth = mimc_problems()[keys.pop("name")](**keys).exact_value()
     result = mimc.run(config | {"seed": 1})
     assert result.converged
-    assert not result.warnings
+    is_kinked = keys.get("functional") in ("tranche", "distribution")
+    assert all(is_kinked and "kurtosis" in warning for warning in result.warnings)
     np.testing.assert_allclose(result.estimate, truth, rtol=0, atol=3 * config["tol"])
 
 
@@ -26,11 +27,16 @@ def test_presets(preset):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"x0": 4.3}, {"rho": 0}, {"mu": -0.1}, {"T": 3.3}],
+    [{"x0": 4.3}, {"rho": 0}, {"mu": -0.1}, {"T": 3.3}, {"dates": [3, 5], "boundary": "monitored"}],
     ids=str,
 )
 def test_other_parameters(keys):
     assert_within_three_tolerances({"tol": 1e-4, "problem": {"name": "zakai", **keys}})
+
+
+def test_tranches_of_a_filter_depend_on_gamma():
+    problem = mimc_presets()["zakai-filter-lognormal"]["problem"] | {"functional": "tranche"}
+    assert_within_three_tolerances({"tol": 2e-3, "problem": problem})
 
 
 @pytest.mark.parametrize("preset", ["zakai", "zakai-compact", "zakai-coarse"])

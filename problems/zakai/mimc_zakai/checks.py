@@ -1,9 +1,10 @@
 """Checks of config values, each naming the key at fault."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 
@@ -46,25 +47,54 @@ def positive(default: float) -> Any:
     )
 
 
-def check_coarsest_mesh(length: float, h0: float, T: float, k0: float) -> None:
-    """Refuse an `h0` or `k0` that gives too many or too few cells for a domain of `length`."""
+def check_h0(h0: float, length: float) -> None:
+    """Refuse an `h0` that gives too many or too few cells for a domain of `length`."""
     if not length / MAX_NODES <= h0 <= length / 4:
         what = f"{length / MAX_NODES:.3g} to {length / 4:g}, for 4 to {MAX_NODES:,} cells"
         raise ConfigError.expected("h0", f"{what} between x_min and x_max", h0)
+
+
+def check_k0(k0: float, T: float) -> None:
     if k0 < T / MAX_STEPS:
         what = f"at least {T / MAX_STEPS:.3g}, for at most {MAX_STEPS:,} steps up to T = {T:g}"
         raise ConfigError.expected("k0", what, k0)
 
 
-def chosen(key: str, value: object, base: type[Choice], hook: str) -> Choice:
-    """`value` as an instance of `base`. It may be one, or a subclass, or a registered name."""
+def rising(key: str, values: Any, what: str, holds: Callable[[float], bool]) -> tuple[float, ...]:
+    """`values` as a rising list of numbers, each of which `holds`."""
+    what = f"a rising list of {what}"
+    items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    numbers = tuple(checked_number(key, item, what, holds) for item in items)
+    if not numbers or any(a >= b for a, b in pairwise(numbers)):
+        raise ConfigError.expected(key, what, values)
+    return numbers
+
+
+def chosen(
+    key: str, value: object, base: type[Choice], hook: str, options: Mapping[str, Any] | None = None
+) -> Choice:
+    """`value` as an instance of `base`. It may be one, or a subclass, or a registered name.
+
+    A class is given those `options` that are not None, and must have a field for each.
+    """
+    given = {name: option for name, option in (options or {}).items() if option is not None}
+    found = value
     if isinstance(value, str):
         known = mimc.registered(hook)
-        if value not in known:
+        found = known.get(value, known.get(value.strip().lower()))
+        if found is None:
             raise ConfigError.unknown(key, value, known)
-        value = known[value]
-    if isinstance(value, type) and issubclass(value, base):
-        value = value()
-    if not isinstance(value, base):
-        raise ConfigError.expected(key, f"a name or a {base.__name__}", value)
-    return value
+    is_class = isinstance(found, type) and issubclass(found, base)
+    if not is_class and not isinstance(found, base):
+        raise ConfigError.expected(key, f"a name or a {base.__name__}", found)
+    for name in given:
+        if not is_class or name not in _keys(found):
+            users = [each for each, kind in mimc.registered(hook).items() if name in _keys(kind)]
+            wanted = " or ".join(f'"{each}"' for each in users)
+            raise ConfigError(f"has no effect here. Set {key} = {wanted}, or leave it out", name)
+    made: Any = found
+    return cast(Choice, made(**given) if is_class else made)
+
+
+def _keys(kind: Any) -> list[str]:
+    return list(attrs.fields_dict(kind)) if isinstance(kind, type) and attrs.has(kind) else []

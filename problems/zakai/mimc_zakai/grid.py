@@ -1,4 +1,4 @@
-"""Meshes in space and time, and a point mass on them."""
+"""Grids in space, masses on them, and the limits on a mesh's size."""
 
 import math
 
@@ -51,19 +51,28 @@ class Grid:
         return np.arange(self.first + 1, self.last, dtype=np.float64) * self.h
 
     def dirac(self, x0: float) -> Floats:
-        """A unit mass at `x0`, as a density on the interior nodes.
+        """A unit mass at `x0`, as a density on the interior nodes."""
+        return self.spread(np.array([x0], dtype=np.float64), np.ones(1))
 
-        Off the grid it takes the weights of Lagrange interpolation, which keep its moments up to
-        the fifth: rounding to a node would add an O(h) error that jumps from level to level.
+    def spread(self, points: Floats, masses: Floats) -> Floats:
+        """Point masses as a density on the interior nodes.
+
+        Off the grid they take the weights of Lagrange interpolation, which keep moments up to the
+        fifth: rounding to a node would add an O(h) error that jumps from level to level.
         An end's share is dropped, since mass there is absorbed at once.
         """
-        count = min(_DIRAC_NODES, self.nodes + 2)
-        position = x0 / self.h - self.first
-        left = min(max(math.floor(position) + 1 - count // 2, 0), self.nodes + 2 - count)
-        near = range(left, left + count)
-        density = np.zeros(self.nodes + 2)
-        for j in near:
-            density[j] = math.prod((position - i) / (j - i) for i in near if i != j) / self.h
+        size = self.nodes + 2
+        count = min(_DIRAC_NODES, size)
+        position = points / self.h - self.first
+        left = np.clip(np.floor(position).astype(np.int64) + 1 - count // 2, 0, size - count)
+        position -= left
+        density = np.zeros(size)
+        for j in range(count):
+            shares = masses / self.h
+            for i in range(count):
+                if i != j:
+                    shares *= (position - i) / (j - i)
+            density += np.bincount(left + j, shares, size)
         return density[1:-1]
 
 

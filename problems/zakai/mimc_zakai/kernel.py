@@ -1,7 +1,13 @@
-"""Time stepping for any scheme with constant coefficients, many paths at a time.
+"""Time stepping, many paths at a time.
 
-The state has a vector for each node, and two rows of zeros at either end: node j is in row j + 2.
+The state has a vector for each node, with node j in row j + 2 and two rows of zeros at the end.
+The forward sweep writes node j to row j, which it has finished reading, so one buffer is enough.
 """
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mimc_core import Floats
 from mimc_zakai.kernel_lanes import (
@@ -20,6 +26,22 @@ from mimc_zakai.kernel_lanes import (
     width,
     zeros,
 )
+
+
+class Program(NamedTuple):
+    """All that a solve needs but the noise. A `kind` stands for one length of time step."""
+
+    start: Floats
+    steps: int
+    periods: NDArray[np.int64]
+    """For each period: its steps, their kind, whether to report after it, whether to cut."""
+    stencils: Floats
+    """[kind, p] multiplies the p-th power of a step's Brownian increment."""
+    factors: Floats
+    """[kind] is the left side, after `factorise`."""
+    survival: Floats
+    cut: Floats
+    """Multiplies the first nodes at a cut."""
 
 
 @compiled
@@ -48,19 +70,67 @@ def increment(like: Lanes, dw: Floats, path: int, step: int, merged: int) -> Lan
 
 
 @inner
-def substitute_back(like: Lanes, state: Pointer, factors: Floats) -> None:
-    """Finish a solve whose forward sweep left y[j] in row j."""
-    x = like
-    for j in range(factors.shape[0] - 1, -1, -1):
-        x = fma(factors[j, 2], x, fma(factors[j, 1], load(like, state, j), like))
-        store(state, j + 2, x)
-    store(state, 0, like)
-    store(state, 1, like)
+def _weight(stencils: Floats, kind: int, offset: int, dm: Lanes) -> Lanes:
+    slope = fma(stencils[kind, 2, offset], dm, stencils[kind, 1, offset])
+    return fma(slope, dm, stencils[kind, 0, offset])
 
 
 @inner
-def _weight(stencil: Floats, offset: int, dm: Lanes) -> Lanes:
-    return fma(fma(stencil[2, offset], dm, stencil[1, offset]), dm, stencil[0, offset])
+def _sweep_stencil(like: Lanes, state: Pointer, program: Program, kind: int, dm: Lanes) -> None:
+    """The forward sweep, with a five-point stencil on the right side."""
+    s, factors = program.stencils, program.factors
+    # Multiplications set the speed, and the two usual shapes of stencil each need two fewer.
+    narrow = paired = True
+    for p in range(3):
+        narrow &= (s[kind, p, 0] == 0) & (s[kind, p, 4] == 0)
+        paired &= (s[kind, p, 0] == s[kind, p, 4]) & (s[kind, p, 1] == -s[kind, p, 3])
+    w0, w1, w2 = _weight(s, kind, 0, dm), _weight(s, kind, 1, dm), _weight(s, kind, 2, dm)
+    w3, w4 = _weight(s, kind, 3, dm), _weight(s, kind, 4, dm)
+    v2, v3 = load(like, state, 2), load(like, state, 3)
+    v0 = v1 = y = like
+    for j in range(factors.shape[1]):
+        v4 = load(like, state, j + 4)
+        right = fma(w2, v2, NEVER_SUBNORMAL)
+        if paired:
+            right = fma(w4, v4 + v0, fma(w3, v3 - v1, right))
+        elif narrow:
+            right = fma(w3, v3, fma(w1, v1, right))
+        else:
+            right = fma(w4, v4, fma(w3, v3, fma(w1, v1, fma(w0, v0, right))))
+        y = fma(factors[kind, j, 0], y, right)
+        store(state, j, y)
+        v0, v1, v2, v3 = v1, v2, v3, v4
+
+
+@inner
+def _sweep_transport(
+    like: Lanes, state: Pointer, program: Program, kind: int, dm: Lanes, speed: Floats
+) -> None:
+    """The forward sweep, with V + G (a V + b G V) on the right side.
+
+    (G V)[j] = u[j-1] - u[j+1] for u = speed V. The first two columns of the stencil are a and b.
+    """
+    factors = program.factors
+    a, b = _weight(program.stencils, kind, 0, dm), _weight(program.stencils, kind, 1, dm)
+    v, v_next = load(like, state, 2), load(like, state, 3)
+    u, u_next = speed[0] * v, speed[1] * v_next
+    flux_before, flux, y = like, a * u - b * (speed[0] * u_next), like
+    for j in range(factors.shape[1]):
+        v_after = load(like, state, j + 4)
+        u_after = speed[j + 2] * v_after
+        flux_next = fma(a, u_next, b * (speed[j + 1] * (u - u_after)))
+        y = fma(factors[kind, j, 0], y, v + NEVER_SUBNORMAL + (flux_before - flux_next))
+        store(state, j, y)
+        v, v_next, u, u_next = v_next, v_after, u_next, u_after
+        flux_before, flux = flux, flux_next
+
+
+@inner
+def _sweep_back(like: Lanes, state: Pointer, factors: Floats, kind: int) -> None:
+    x = like
+    for j in range(factors.shape[1] - 1, -1, -1):
+        x = fma(factors[kind, j, 2], x, factors[kind, j, 1] * load(like, state, j))
+        store(state, j + 2, x)
 
 
 @inner
@@ -68,78 +138,55 @@ def _solve_block(
     like: Lanes,
     path: int,
     dw: Floats,
-    steps: int,
-    stencil: Floats,
-    factors: Floats,
-    start: Floats,
-    survival: Floats,
+    program: Program,
+    speed: Floats | None,
     state: Pointer,
     losses: Floats,
 ) -> None:
-    nodes = factors.shape[0]
-    for row in range(nodes + 4):
-        store(state, row, splat(like, start[row - 2] if 2 <= row < nodes + 2 else 0.0))
-    merged = dw.shape[1] // steps
-    # Multiplications set the speed, and the two usual shapes of stencil each need two fewer.
-    narrow = paired = True
-    for power in range(3):
-        narrow &= stencil[power, 0] == 0 and stencil[power, 4] == 0
-        paired &= stencil[power, 0] == stencil[power, 4] and stencil[power, 1] == -stencil[power, 3]
+    nodes, periods = len(program.start), program.periods
+    for j in range(nodes + 2):
+        store(state, j + 2, splat(like, program.start[j] if j < nodes else 0.0))
+    merged = dw.shape[1] // program.steps
+    step = report = 0
     dm = increment(like, dw, path, 0, merged)
-    for step in range(steps):
-        w0, w1, w2 = _weight(stencil, 0, dm), _weight(stencil, 1, dm), _weight(stencil, 2, dm)
-        w3, w4 = _weight(stencil, 3, dm), _weight(stencil, 4, dm)
-        y = v0 = v1 = like
-        v2, v3 = load(like, state, 2), load(like, state, 3)
-        for j in range(nodes):
-            v4 = load(like, state, j + 4)
-            right = fma(w2, v2, NEVER_SUBNORMAL)
-            if paired:
-                right = fma(w4, v4 + v0, fma(w3, v3 - v1, right))
-            elif narrow:
-                right = fma(w3, v3, fma(w1, v1, right))
+    for period in range(len(periods)):
+        kind = periods[period, 1]
+        for _ in range(periods[period, 0]):
+            if speed is None:
+                _sweep_stencil(like, state, program, kind, dm)
             else:
-                right = fma(w4, v4, fma(w3, v3, fma(w1, v1, fma(w0, v0, right))))
-            y = fma(factors[j, 0], y, right)
-            store(state, j, y)
-            v0, v1, v2, v3 = v1, v2, v3, v4
-        # Fetched a step ahead, so that the wait for memory overlaps the back substitution.
-        dm = increment(like, dw, path, min(step + 1, steps - 1), merged)
-        substitute_back(like, state, factors)
-    mass = like
-    for j in range(nodes):
-        mass = fma(survival[j], load(like, state, j + 2), mass)
-    for position in range(min(width(like), dw.shape[0] - path)):
-        losses[path + position] = 1.0 - lane(mass, position)
+                _sweep_transport(like, state, program, kind, dm, speed)
+            # Fetched a step ahead, so that the wait for memory overlaps the backward sweep.
+            step = min(step + 1, program.steps - 1)
+            dm = increment(like, dw, path, step, merged)
+            _sweep_back(like, state, program.factors, kind)
+        if periods[period, 2]:
+            mass = like
+            for j in range(nodes):
+                mass = fma(program.survival[j], load(like, state, j + 2), mass)
+            for position in range(min(width(like), dw.shape[0] - path)):
+                losses[path + position, report] = 1.0 - lane(mass, position)
+            report += 1
+        if periods[period, 3]:
+            for j in range(len(program.cut)):
+                store(state, j + 2, program.cut[j] * load(like, state, j + 2))
 
 
 @compiled
 def solve(
-    dw: Floats,
-    steps: int,
-    stencil: Floats,
-    factors: Floats,
-    start: Floats,
-    survival: Floats,
-    lanes: int,
-    scratch: Floats,
-    losses: Floats,
+    dw: Floats, program: Program, speed: Floats | None, lanes: int, scratch: Floats, losses: Floats
 ) -> None:
-    """Write 1 - survival . V(T) for each row of Brownian increments `dw` to `losses`.
+    """Write 1 - survival . V to `losses[path, report]`, for each row of increments `dw`.
 
-    `stencil[p]` multiplies the p-th power of a step's increment. `scratch` has room for the
-    state with `lanes` lanes, 8 or 16.
+    `speed` is None for constant coefficients, and otherwise ends in two zeros past the last node.
+    `scratch` has room for the state with `lanes` lanes, 8 or 16.
     """
     state = aligned(scratch)
     path = 0
     while path < dw.shape[0]:
         if lanes == 16 and dw.shape[0] - path > 8:
-            _solve_block(
-                zeros(16), path, dw, steps, stencil, factors, start, survival, state, losses
-            )
+            _solve_block(zeros(16), path, dw, program, speed, state, losses)
             path += 16
         else:
-            _solve_block(
-                zeros(8), path, dw, steps, stencil, factors, start, survival, state, losses
-            )
+            _solve_block(zeros(8), path, dw, program, speed, state, losses)
             path += 8

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import mimc_core as mimc
+from mimc_zakai.filtering import ZakaiFilter
 from mimc_zakai.functionals import Functional, Rectangle, Trapezoid
+from mimc_zakai.payoffs import Distribution, Tranche
 from mimc_zakai.problem import Zakai
 from mimc_zakai.schemes import Compact, Explicit, Scheme, Wide
 
@@ -28,7 +30,7 @@ def mimc_hookspecs() -> list[type]:
 
 @mimc.hookimpl
 def mimc_problems() -> dict[str, type[mimc.Sampler]]:
-    return {"zakai": Zakai}
+    return {"zakai": Zakai, "zakai-filter": ZakaiFilter}
 
 
 @mimc.hookimpl
@@ -38,7 +40,12 @@ def mimc_zakai_schemes() -> dict[str, type[Scheme]]:
 
 @mimc.hookimpl
 def mimc_zakai_functionals() -> dict[str, type[Functional]]:
-    return {"trapezoid": Trapezoid, "rectangle": Rectangle}
+    return {
+        "trapezoid": Trapezoid,
+        "rectangle": Rectangle,
+        "tranche": Tranche,
+        "distribution": Distribution,
+    }
 
 
 def _preset(name: str = "zakai", **keys: object) -> dict[str, Any]:
@@ -54,4 +61,29 @@ def mimc_presets() -> dict[str, dict[str, Any]]:
         | {"index_set": {"name": "split-region"}},
         "zakai-mlmc": _preset() | {"method": "mlmc"},
         "zakai-mlmc-explicit": _preset(scheme="explicit") | {"method": "mlmc"},
+        "zakai-absorbing": _preset(boundary="absorbing"),
+        "zakai-monitored": _preset(boundary="monitored"),
+        "zakai-tranche": _preset(functional="tranche") | {"tol": 1e-3},
+        "zakai-distribution": _preset(functional="distribution") | {"tol": 2e-3},
+        "zakai-filter": _preset("zakai-filter"),
+        "zakai-filter-linear": _preset(
+            "zakai-filter",
+            drift={"name": "linear", "intercept": 0.5, "slope": -0.25},
+            density={"name": "normal", "mean": 4.0, "std": 1.0},
+            x_min=-6.0,
+            x_max=12.0,
+        ),
+        "zakai-filter-lognormal": _preset(
+            "zakai-filter",
+            drift={"name": "linear", "slope": 0.05},
+            sigma={"name": "linear", "slope": 0.2},
+            gamma={"name": "linear", "slope": 0.1},
+            T=1.0,
+            x0=1.0,
+            threshold=0.7,
+            x_min=0.0,
+            x_max=4.0,
+            h0=0.1,
+            k0=0.125,
+        ),
     }

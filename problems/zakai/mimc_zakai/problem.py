@@ -3,157 +3,125 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Literal, get_args
 
 import attrs
 import numpy as np
 
-import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai import truth
-from mimc_zakai.checks import check_coarsest_mesh, chosen, number, positive
-from mimc_zakai.functionals import Functional
-from mimc_zakai.grid import MAX_STEPS, Grid, cells, check_size
+from mimc_zakai.checks import checked_number, chosen, number, positive
+from mimc_zakai.grid import Grid
+from mimc_zakai.loss_problem import (
+    NOTICEABLE_MASS,
+    LossProblem,
+    Orders,
+    Solver,
+    truncation_warning,
+)
 from mimc_zakai.schemes import Scheme
 from mimc_zakai.stability import check_stable
+from mimc_zakai.timeline import MAX_DATES, Timeline
 
-if TYPE_CHECKING:
-    from mimc_zakai.solver import Solver
+Boundary = Literal["none", "absorbing", "monitored"]
 
-# A larger mesh takes much memory to keep, and little time to set up next to one solve.
-_MOST_NODES_KEPT = 2**15
-_NOTICEABLE_MASS = 1e-7
+_QUARTERLY = 0.25
 
 
 @attrs.frozen(slots=False, kw_only=True)
-class Zakai(mimc.Sampler):
-    """The mass left of 0 at time T under dv = -mu v_x dt + v_xx dt / 2 - sqrt(rho) v_x dM.
+class Zakai(LossProblem):
+    """The mass left of 0 under dv = -mu v_x dt + v_xx dt / 2 - sqrt(rho) v_x dM.
 
-    v starts as a unit mass at x0. Index (l1, l2) has h = h0 / 2^l1 and k = k0 / 4^l2.
+    v starts as a unit mass at x0. A `boundary` removes mass for good: all that touches 0, or all
+    that is left of it at the multiples of `monitor_every`.
     """
 
-    ndim = 2
-    batch_multiple = 8
-
     scheme: str | Scheme = "wide"
-    functional: str | Functional = "trapezoid"
     mu: float = number(0.081)
     rho: float = number(0.2, "a number with 0 <= rho < 1", lambda rho: 0 <= rho < 1)
-    T: float = positive(5.0)
-    x0: float = number(5.0)
     x_min: float = number(-10.0, "a finite number of at most 0", lambda x: x <= 0)
     x_max: float = positive(20.0)
-    h0: float = positive(1.0)
-    k0: float = positive(0.25)
+    boundary: Boundary = "none"
+    monitor_every: float | None = None
 
     def __attrs_post_init__(self) -> None:
-        if not self.x_min < self.x0 < self.x_max:
-            what = f"a number between x_min = {self.x_min:g} and x_max = {self.x_max:g}"
+        if self.boundary not in get_args(Boundary):
+            raise ConfigError.unknown("boundary", self.boundary, get_args(Boundary))
+        low = self.x_min if self.boundary == "none" else 0
+        if not low < self.x0 < self.x_max:
+            start = f"x_min = {low:g}" if self.boundary == "none" else "the barrier at 0"
+            what = f"a number between {start} and x_max = {self.x_max:g}"
             raise ConfigError.expected("x0", what, self.x0)
-        check_coarsest_mesh(self.x_max - self.x_min, self.h0, self.T, self.k0)
-        _ = self.resolved_scheme, self.resolved_functional
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_solvers"}
+        super().__attrs_post_init__()
+        if self.grid(0).nodes < 3:
+            raise ConfigError.expected("h0", f"at most {self.x_max / 4:g}, for 4 cells", self.h0)
+        _ = self.resolved_scheme, self._cut_every
 
     @cached_property
     def resolved_scheme(self) -> Scheme:
         return chosen("scheme", self.scheme, Scheme, "mimc_zakai_schemes")  # type: ignore[type-abstract]
 
     @cached_property
-    def resolved_functional(self) -> Functional:
-        return chosen("functional", self.functional, Functional, "mimc_zakai_functionals")  # type: ignore[type-abstract]
-
-    def grid(self, level: int) -> Grid:
-        """The grid at a level in space. Its ends are moved out to multiples of h0."""
-        return Grid.covering(self.x_min, self.x_max, self.h0).refined(level)
-
-    def steps(self, level: int) -> int:
-        """The number of steps at a level in time. k0 is shortened until it divides T."""
-        return cells(self.T, self.k0) << 2 * level
-
-    def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
-        solvers = [self._solver(index) for index in indices]
-        steps = self.steps(max(index[1] for index in indices))
-        dw = np.ascontiguousarray(noise.brownian(steps, self.T), dtype=np.float64)
-        if dw.shape != (noise.size, steps):  # the kernel checks no bounds
-            raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
-        losses = np.empty((len(indices), noise.size))
-        for position, solver in enumerate(solvers):
-            solver(dw, losses[position])
-        return losses
-
-    def work(self, index: Index) -> float:
-        return float(self.grid(index[0]).nodes * self.steps(index[1]))
-
-    def declared_rates(self) -> mimc.Rates | None:
-        mean, variance = self.resolved_scheme.mean_orders, self.resolved_scheme.variance_orders
-        order = self.resolved_functional.order
-        if mean is None or variance is None or order is None:
+    def _cut_every(self) -> float | None:
+        if self.boundary != "monitored":
+            if self.monitor_every is not None:
+                message = 'has no effect here. Set boundary = "monitored", or leave it out'
+                raise ConfigError(message, "monitor_every")
             return None
-        terms = [variance]
-        if order < mean[0]:  # the functional's own error in h, times the scheme's in k
-            own = (2 * order, 2 * mean[1])
-            terms = [own] if own[0] <= variance[0] and own[1] <= variance[1] else [variance, own]
-        return mimc.Rates(
-            mean=(min(mean[0], order), 2 * mean[1]),
-            variance=[(p, 2 * q) for p, q in terms],
-            cost=(1, 2),
-        )
-
-    def exact_value(self) -> float | None:
-        if self.resolved_functional.order is None:
-            return None
-        return truth.ends_below(self.x0, self.mu, self.T)
-
-    def direction_names(self) -> Sequence[str]:
-        return ("space", "time")
-
-    def check_index(self, index: Index) -> None:
-        if len(index) != 2 or min(index) < 0:
-            raise ConfigError.expected("index", "two levels of 0 or more, (space, time)", index)
-        # Levels past 64 are refused all the same, without building huge integers.
-        grid, steps = self.grid(min(index[0], 64)), self.steps(min(index[1], 64))
-        check_size(index, grid.nodes, steps)
-        check_stable(self.resolved_scheme, index, grid.h, self.T / steps, self.mu, self.rho)
-
-    def max_batch(self, index: Index) -> int:
-        return max(1, MAX_STEPS // self.steps(index[1]))
-
-    def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
-        ends = self.grid(0).ends
-        errors = truth.truncation_errors(self.x0, self.mu, self.T, *ends)
-        reach = 6 * math.sqrt(self.T)
-        enough = (
-            math.floor(min(self.x0, 0) - reach),
-            math.ceil(max(self.x0 + max(self.mu, 0) * self.T, 0) + reach),
-        )
-        return [
-            f"The domain's end at {end:g} absorbs mass that would have survived. That adds about "
-            f"{error:.2g} to the loss, which the reported error leaves out. Set {key} = {wider}."
-            for key, end, error, wider in zip(("x_min", "x_max"), ends, errors, enough, strict=True)
-            if error > _NOTICEABLE_MASS
-        ]
+        every = _QUARTERLY if self.monitor_every is None else self.monitor_every
+        least = self.T / MAX_DATES
+        what = f'a time of at least {least:g} (boundary = "absorbing" monitors at all times)'
+        return checked_number("monitor_every", every, what, lambda time: time >= least)
 
     @cached_property
-    def _solvers(self) -> "dict[Index, Solver]":
-        return {}
+    def timeline(self) -> Timeline:
+        return Timeline.through(self.report_dates, self._cut_every, self.resolved_k0)
 
-    def _solver(self, index: Index) -> "Solver":
-        solver = self._solvers.get(index)
-        if solver is not None:
-            return solver
-        self.check_index(index)
-        from mimc_zakai.solver import Solver  # brings in numba
+    def grid(self, level: int) -> Grid:
+        x_min = 0.0 if self.boundary == "absorbing" else self.x_min
+        return Grid.covering(x_min, self.x_max, self.h0).refined(level)
 
-        grid, steps = self.grid(index[0]), self.steps(index[1])
-        k = self.T / steps
-        step = self.resolved_scheme.step(grid.h, k, self.mu, self.rho)
-        shares = np.asarray(self.resolved_functional.survival(grid.points(), grid.h), np.float64)
-        if shares.shape != (grid.nodes,):
-            what = f"one survival share for each of {grid.nodes} nodes"
-            raise ConfigError.expected("functional", what, shares.shape)
-        solver = Solver(step, steps, k, grid.dirac(self.x0), grid.h * shares)
-        if grid.nodes <= _MOST_NODES_KEPT:
-            self._solvers[index] = solver
-        return solver
+    def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
+        T, (left, right) = self.report_dates[-1], self.grid(0).ends
+        at_left, at_right = truth.truncation_errors(self.x0, self.mu, T, left, right)
+        if self.boundary == "absorbing":
+            at_left = 0.0
+        elif self._cut_every:  # the trip from 0 to the end and back must fit between two dates
+            at_left = min(at_left, math.exp(-2 * left**2 / self._cut_every))
+        reach = 6 * math.sqrt(T)
+        x_min = math.floor(min(self.x0, 0) - reach)
+        x_max = math.ceil(max(self.x0 + max(self.mu, 0) * T, 0) + reach)
+        ends = [
+            (left, at_left, f"Set x_min = {x_min}."),
+            (right, at_right, f"Set x_max = {x_max}."),
+        ]
+        return [truncation_warning(*end) for end in ends if end[1] > NOTICEABLE_MASS]
+
+    def _check_stable(self, index: Index, h: float, k: float) -> None:
+        check_stable(self.resolved_scheme, index, h, k, self.mu, self.rho)
+
+    def _build_solver(self, grid: Grid, timeline: Timeline, survival: Floats) -> Solver:
+        from mimc_zakai.solver import scheme_solver
+
+        scheme = self.resolved_scheme
+        steps = [scheme.step(grid.h, k, self.mu, self.rho) for k in timeline.step_lengths]
+        # Keeping half of the node at 0 makes a cut second order in h.
+        cut = np.heaviside(grid.points()[: -grid.first], 0.5) if self._cut_every else None
+        return scheme_solver(timeline, grid.dirac(self.x0), survival, steps, cut)
+
+    def _orders(self) -> tuple[Orders, Orders] | None:
+        mean, variance = self.resolved_scheme.mean_orders, self.resolved_scheme.variance_orders
+        return (mean, variance) if mean and variance and self.boundary == "none" else None
+
+    def _law(self, date: float) -> truth.LossLaw | None:
+        if self.boundary != "none":
+            return None
+        gap = self.x0 + self.mu * date
+        return truth.LossLaw.of_normal(gap, (1 - self.rho) * date, self.rho * date)
+
+    def _exact_outputs(self) -> list[float] | None:
+        if self._payoff or self.boundary == "none":
+            return super()._exact_outputs()
+        if self._cut_every:
+            return truth.monitored_losses(self.x0, self.mu, self._cut_every, self.report_dates)
+        return [truth.first_passage(self.x0, self.mu, date) for date in self.report_dates]

@@ -1,19 +1,27 @@
 """Mean-square stability on the whole line, from a scheme's coefficients."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai.schemes import Scheme, Step
 
 # Waves of about sqrt(k) in length decide, and on a fine grid their angles are tiny.
 _ANGLES = np.concatenate([np.geomspace(1e-6, 0.1, 96), np.linspace(0.1, np.pi, 97)])
-_WAVES = np.exp(1j * np.outer(np.arange(-2, 3), _ANGLES))
 
 
-def mean_square_gains(step: Step) -> Floats:
-    """The factors by which one step multiplies the mean square of waves of many lengths."""
+def _waves(angles: Floats) -> NDArray[np.complex128]:
+    return np.exp(1j * np.outer(np.arange(-2, 3), angles))
+
+
+_WAVES = _waves(_ANGLES)
+
+
+def mean_square_gains(step: Step, angles: Floats = _ANGLES) -> Floats:
+    """The factors by which one step multiplies the mean square of each wave exp(i j angle)."""
+    waves = _WAVES if angles is _ANGLES else _waves(angles)
     parts = np.array([step.left, step.constant + step.quadratic, step.linear, step.quadratic])
-    left, mean, linear, quadratic = np.abs(np.einsum("pj,jw->pw", parts, _WAVES)) ** 2
+    left, mean, linear, quadratic = np.abs(np.einsum("pj,jw->pw", parts, waves)) ** 2
     with np.errstate(all="ignore"):
         gains: Floats = (mean + linear + 2 * quadratic) / left
     return gains
@@ -37,13 +45,32 @@ def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rh
                 stable = middle
             else:
                 unstable = middle
-        advice = f"Here k / h^2 is {k / h**2:.4g} and may be at most {stable / h**2:.3g}. "
-        if index[0] > index[1]:
-            advice += 'Use method = "mlmc", which keeps k / h^2 fixed, or a smaller k0.'
-        else:
-            advice += f"Make k0 at least {k / stable:.3g} times smaller."
+        advice = way_out(index, h, k, stable)
     condition = f": it needs {scheme.stability_condition}" if scheme.stability_condition else ""
     raise ConfigError(
         f"the scheme is not mean-square stable at index {index}, where h = {h:.4g}, k = {k:.4g} "
         f"and rho = {rho:g}{condition}. {advice}"
     )
+
+
+def way_out(index: Index, h: float, k: float, longest: float) -> str:
+    """What to change, where `k` is longer than the `longest` stable step."""
+    ratios = f"Here k / h^2 is {k / h**2:.4g} and may be at most {longest / h**2:.3g}."
+    if index[0] > index[1]:
+        return f'{ratios} Use method = "mlmc", which keeps k / h^2 fixed, or a smaller k0.'
+    return f"{ratios} Make k0 at least {k / longest:.3g} times smaller."
+
+
+def largest_mesh_ratio(sigma: Floats, gamma: Floats) -> float:
+    """The largest k / h^2 at which `wide` is stable, with each pair of values held constant.
+
+    With u = cos^2(angle / 2) and a = sigma^2 + gamma^2, a wave does not grow if
+    k / h^2 (1 - u) (2 gamma^4 u^2 - a^2) <= a - gamma^2 u.
+    """
+    common, total = gamma**2, sigma**2 + gamma**2
+    largest = np.inf
+    for u in 1 - np.geomspace(1e-6, 0.3, 200):
+        growth = (1 - u) * (2 * (common * u) ** 2 - total**2)
+        limits = (total - common * u)[growth > 0] / growth[growth > 0]
+        largest = limits.min(initial=largest)
+    return float(largest)

@@ -1,0 +1,111 @@
+"""Coefficients and densities that a config can name."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mimc_core import ConfigError, Floats
+from mimc_zakai.checks import checked_number, number, positive
+
+Function = Callable[..., Any]
+
+
+@attrs.frozen
+class Linear:
+    intercept: float = number(0.0)
+    slope: float = number(0.0)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.intercept + self.slope * x
+
+
+@attrs.frozen
+class Power:
+    scale: float = number(1.0)
+    exponent: float = positive(0.5)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.scale * np.maximum(x, 0) ** self.exponent
+
+
+@attrs.frozen
+class Tanh:
+    scale: float = number(1.0)
+    rate: float = number(1.0)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.scale * np.tanh(self.rate * x)
+
+
+@attrs.frozen
+class Normal:
+    mean: float = number(0.0)
+    std: float = positive(1.0)
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.exp(-(((x - self.mean) / self.std) ** 2) / 2) / (self.std * math.sqrt(math.tau))
+
+
+@attrs.frozen
+class Uniform:
+    low: float = number(0.0)
+    high: float = number(1.0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.high <= self.low:
+            raise ConfigError.expected("high", f"a number above low = {self.low:g}", self.high)
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.where((self.low <= x) & (x <= self.high), 1 / (self.high - self.low), 0.0)
+
+
+COEFFICIENTS: dict[str, Any] = {"linear": Linear, "power": Power, "tanh": Tanh}
+DENSITIES: dict[str, Any] = {"normal": Normal, "uniform": Uniform}
+
+
+def function_of(key: str, value: object, families: Mapping[str, Any]) -> Function:
+    """`value` as a function of x: it may be one, or a table that names one of `families`."""
+    if callable(value):
+        return value
+    if isinstance(value, Real) and families is COEFFICIENTS:
+        return Linear(checked_number(key, value, "a finite number", math.isfinite))
+    if not isinstance(value, Mapping) or not isinstance(value.get("name"), str):
+        what = f"a function of x, or a table whose name is one of {', '.join(families)}"
+        raise ConfigError.expected(key, what, value)
+    options = dict(value)
+    if (name := options.pop("name")) not in families:
+        raise ConfigError.unknown(f"{key}.name", name, families)
+    known = attrs.fields_dict(families[name])
+    for option in options.keys() - known:
+        raise ConfigError.unknown(f"{key}.{option}", option, known)
+    try:
+        function: Function = families[name](**options)
+    except ConfigError as error:
+        raise ConfigError(error.message, f"{key}.{error.key}") from None
+    return function
+
+
+def evaluate(key: str, function: Function, x: Floats) -> Floats:
+    """`function` at each of `x`, whether it takes arrays or only single numbers."""
+    with np.errstate(all="ignore"):
+        try:
+            values = np.broadcast_to(np.asarray(function(x.copy()), dtype=np.float64), x.shape)
+        except Exception:
+            values = np.array([_at(key, function, point) for point in x.tolist()])
+    for bad in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
+        raise ConfigError(f"is {values[bad]} at x = {x[bad]:g}. {_EVERYWHERE}", key)
+    return values
+
+
+_EVERYWHERE = "It must be a finite number everywhere between x_min and x_max"
+
+
+def _at(key: str, function: Function, x: float) -> float:
+    try:
+        return float(function(x))
+    except Exception as error:
+        raise ConfigError(f"raised {error!r} at x = {x:g}. {_EVERYWHERE}", key) from error

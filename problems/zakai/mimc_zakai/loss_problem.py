@@ -1,0 +1,206 @@
+"""What the problems on a line share: their meshes, dates and outputs."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+import mimc_core as mimc
+from mimc_core import ConfigError, Floats, Index
+from mimc_zakai.checks import check_h0, check_k0, chosen, number, positive, rising
+from mimc_zakai.functionals import Functional
+from mimc_zakai.grid import MAX_STEPS, Grid, check_size
+from mimc_zakai.payoffs import Payoff
+from mimc_zakai.timeline import MAX_DATES, Timeline
+from mimc_zakai.truth import LossLaw
+
+if TYPE_CHECKING:
+    from mimc_zakai.solver import Solver as Solver
+else:
+    Solver = Any  # its module brings in numba
+
+NOTICEABLE_MASS = 1e-7
+
+# A larger mesh takes much memory to keep, and little time to set up next to one solve.
+_MOST_NODES_KEPT = 2**15
+
+Orders = tuple[float, float]
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class LossProblem(mimc.Sampler):
+    """A functional of a density on a line. Index (l1, l2) has h = h0 / 2^l1 and k = k0 / 4^l2."""
+
+    ndim = 2
+    batch_multiple = 8
+
+    functional: str | Functional = "trapezoid"
+    attachments: tuple[float, ...] | None = None
+    recovery: float | None = None
+    levels: tuple[float, ...] | None = None
+    dates: tuple[float, ...] | None = None
+    T: float = positive(5.0)
+    x0: float = number(5.0)
+    x_min: float = number(-10.0)
+    x_max: float = number(20.0)
+    h0: float = positive(1.0)
+    k0: float = positive(0.25)
+
+    def __attrs_post_init__(self) -> None:
+        check_h0(self.h0, self.x_max - self.x_min)
+        check_k0(self.resolved_k0, self.T)
+        for key in ("attachments", "levels", "dates"):  # arrays would break == and hash
+            if isinstance(values := getattr(self, key), list | np.ndarray):
+                object.__setattr__(self, key, tuple(np.atleast_1d(np.array(values, dtype=object))))
+        if len(self.report_dates) > MAX_DATES:
+            raise ConfigError.expected("dates", f"at most {MAX_DATES:,}", len(self.report_dates))
+        _ = self.resolved_functional
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solvers"}
+
+    @abstractmethod
+    def grid(self, level: int) -> Grid:
+        """The grid at a level in space. Mass left of its 0 is lost."""
+
+    @abstractmethod
+    def _check_stable(self, index: Index, h: float, k: float) -> None: ...
+
+    @abstractmethod
+    def _build_solver(self, grid: Grid, timeline: Timeline, survival: Floats) -> Solver: ...
+
+    @abstractmethod
+    def _orders(self) -> tuple[Orders, Orders] | None:
+        """The powers of h and k in the mean and the variance of the loss's mixed difference."""
+
+    @abstractmethod
+    def _law(self, date: float) -> LossLaw | None:
+        """The law of the loss, where it is known."""
+
+    @cached_property
+    def resolved_k0(self) -> float:
+        return self.k0
+
+    @cached_property
+    def resolved_functional(self) -> Functional:
+        options = {key: getattr(self, key) for key in ("attachments", "recovery", "levels")}
+        return chosen("functional", self.functional, Functional, "mimc_zakai_functionals", options)  # type: ignore[type-abstract]
+
+    @cached_property
+    def _payoff(self) -> Payoff | None:
+        return self.resolved_functional if isinstance(self.resolved_functional, Payoff) else None
+
+    @cached_property
+    def report_dates(self) -> tuple[float, ...]:
+        if self.dates is None:
+            return (self.T,)
+        what = f"times after 0, up to T = {self.T:g}"
+        return rising("dates", self.dates, what, lambda date: 1e-30 <= date <= self.T)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The time steps at level 0."""
+        return Timeline.through(self.report_dates, None, self.resolved_k0)
+
+    def steps(self, level: int) -> int:
+        """The number of steps at a level in time."""
+        return self.timeline.steps << 2 * level
+
+    def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
+        solvers = [self._solver(index) for index in indices]
+        steps = self.steps(max(index[1] for index in indices))
+        dw = np.ascontiguousarray(noise.brownian(steps, self.report_dates[-1]), dtype=np.float64)
+        if dw.shape != (noise.size, steps):  # the kernel checks no bounds
+            raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
+        losses = np.empty((len(indices), noise.size, len(self.report_dates)))
+        for position, solver in enumerate(solvers):
+            solver(dw, losses[position])
+        if self._payoff is None:
+            return losses if self.dates is not None else losses[:, :, 0]
+        values = np.empty((len(indices), *losses.shape[1:], len(self._payoff.names())))
+        for position, index in enumerate(indices):
+            outputs = self._payoff.values(losses[position], index[0])
+            np.stack(outputs, axis=-1, out=values[position])
+        return values.reshape(len(indices), noise.size, values.shape[2] * values.shape[3])
+
+    def work(self, index: Index) -> float:
+        return float(self.grid(index[0]).nodes * self.steps(index[1]))
+
+    def declared_rates(self) -> mimc.Rates | None:
+        orders, order = self._orders(), self.resolved_functional.order
+        if orders is None or order is None or self._payoff:
+            return None
+        mean, variance = orders
+        terms = [variance]
+        if order < mean[0]:  # the functional's own error in h, times the scheme's in k
+            own = (2 * order, 2 * mean[1])
+            terms = [own] if own[0] <= variance[0] and own[1] <= variance[1] else [variance, own]
+        return mimc.Rates(
+            mean=(min(mean[0], order), 2 * mean[1]),
+            variance=[(p, 2 * q) for p, q in terms],
+            cost=(1, 2),
+        )
+
+    def exact_value(self) -> float | list[float] | None:
+        if self.resolved_functional.order is None:
+            return None
+        values = self._exact_outputs()
+        return values if values is None or self.output_names() else values[0]
+
+    def _exact_outputs(self) -> list[float] | None:
+        values = []
+        for date in self.report_dates:
+            if (law := self._law(date)) is None:
+                return None
+            values += self._payoff.expectations(law) if self._payoff else [law.mean()]
+        return values
+
+    def output_names(self) -> Sequence[str] | None:
+        names = self._payoff.names() if self._payoff else None
+        if self.dates is None:
+            return names
+        return [f"{name} at {t:.10g}" for t in self.report_dates for name in names or ["loss"]]
+
+    def direction_names(self) -> Sequence[str]:
+        return ("space", "time")
+
+    def check_index(self, index: Index) -> None:
+        if len(index) != 2 or min(index) < 0:
+            raise ConfigError.expected("index", "two levels of 0 or more, (space, time)", index)
+        # Levels past 64 are refused all the same, without building huge integers.
+        grid, lengths = self.grid(min(index[0], 64)), self.timeline.step_lengths
+        # Each length of step has a matrix of its own, which takes a quarter of a state's memory.
+        check_size(index, grid.nodes * (len(lengths) + 3) // 4, self.steps(min(index[1], 64)))
+        self._check_stable(index, grid.h, max(lengths) / 4 ** index[1])
+
+    def max_batch(self, index: Index) -> int:
+        return max(1, MAX_STEPS // max(self.steps(index[1]), 8 * len(self.output_names() or ())))
+
+    @cached_property
+    def _solvers(self) -> dict[Index, Solver]:
+        return {}
+
+    def _solver(self, index: Index) -> Solver:
+        solver = self._solvers.get(index)
+        if solver is not None:
+            return solver
+        self.check_index(index)
+        grid, timeline = self.grid(index[0]), self.timeline.refined(index[1])
+        shares = np.asarray(self.resolved_functional.survival(grid.points(), grid.h), np.float64)
+        if shares.shape != (grid.nodes,):
+            what = f"one survival share for each of {grid.nodes} nodes"
+            raise ConfigError.expected("functional", what, shares.shape)
+        solver = self._build_solver(grid, timeline, grid.h * shares)
+        if grid.nodes * len(timeline.step_lengths) <= _MOST_NODES_KEPT:
+            self._solvers[index] = solver
+        return solver
+
+
+def truncation_warning(end: float, error: float, advice: str) -> str:
+    return (
+        f"The domain's end at {end:g} absorbs mass that would have survived. That adds about "
+        f"{error:.2g} to the loss, which the reported error leaves out. {advice}"
+    )

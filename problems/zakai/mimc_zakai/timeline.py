@@ -1,0 +1,54 @@
+"""Time steps that land on every date that matters, at every level."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from mimc_zakai.grid import cells
+
+MAX_DATES = 10_000
+
+# Times that agree to this share are the same but for rounding, as 3 * 0.1 and 0.3 are.
+_SAME = 1e-9
+
+
+@attrs.frozen(eq=False)
+class Timeline:
+    """The periods between dates, each cut into equal steps."""
+
+    table: NDArray[np.int64]
+    """For each period: its steps, their kind, whether a report follows, whether a cut does."""
+
+    step_lengths: tuple[float, ...]
+    """The length of each kind of step."""
+
+    steps: int
+
+    @classmethod
+    def through(cls, dates: Sequence[float], cut_every: float | None, k0: float) -> "Timeline":
+        """Report at `dates`, cut at the multiples of `cut_every`, and step by at most `k0`."""
+        stops = dict.fromkeys(dates, (True, False))
+        known = np.array(dates)
+        for count in range(1, cells(dates[-1], cut_every) if cut_every else 0):
+            time = count * (cut_every or 0.0)
+            nearest = dates[int(np.abs(known - time).argmin())]
+            is_date = abs(nearest - time) < _SAME * time
+            stops[nearest if is_date else time] = (is_date, True)
+        kinds: dict[str, tuple[int, float]] = {}
+        rows, before = [], 0.0
+        for time in sorted(stops):
+            steps = cells((time - before) * (1 - _SAME), k0)
+            k = (time - before) / steps
+            kind, _ = kinds.setdefault(f"{k:.10e}", (len(kinds), k))
+            rows.append((steps, kind, *stops[time]))
+            before = time
+        table = np.array(rows, dtype=np.int64)
+        return cls(table, tuple(k for _, k in kinds.values()), int(table[:, 0].sum()))
+
+    def refined(self, level: int) -> "Timeline":
+        """The same periods, after quartering the steps `level` times."""
+        ratio = 4**level
+        lengths = tuple(k / ratio for k in self.step_lengths)
+        return Timeline(self.table * [ratio, 1, 1, 1], lengths, self.steps * ratio)
