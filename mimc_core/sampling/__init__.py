@@ -1,5 +1,6 @@
 """Where noise comes from."""
 
 from mimc_core.sampling.noise import Noise
+from mimc_core.sampling.sobol import SobolNoise
 
-SAMPLINGS: dict[str, type[Noise]] = {"random": Noise}
+SAMPLINGS: dict[str, type[Noise]] = {"random": Noise, "sobol": SobolNoise}

@@ -1,0 +1,85 @@
+"""Quasi-random noise."""
+
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimc_core.arrays import Floats
+from mimc_core.errors import ConfigError
+from mimc_core.sampling.bridge import bridge, no_bridge
+from mimc_core.sampling.directions import DIMENSIONS, direction_numbers
+from mimc_core.sampling.noise import Draw, Noise
+
+# Finer details of a path gain nothing measurable from Sobol' points, and each costs set-up time.
+BRIDGE_DIMENSIONS = 256
+_LOOK_AHEAD = 32
+_ALL = np.arange(DIMENSIONS, dtype=np.int64)
+
+
+@lru_cache(maxsize=1024)
+def _turns(draw: Draw, expected: tuple[Draw, ...]) -> NDArray[np.int64]:
+    """The turns of `draw`, if it and the draws to come take dimensions one at a time, in rotation.
+
+    `expected` is the layout from this draw on. Later Brownian motions, and later draws by the same
+    method, are taken to have grown as this one has. A wrong guess only changes the order.
+    """
+    method, width = draw
+    ranks = _ALL[:width]
+    turns = ranks.copy()
+    for later, later_width in expected[1:]:
+        if later in ("brownian", method):
+            later_width = max(later_width, later_width * width // max(expected[0][1], 1))
+        turns += np.minimum(ranks, later_width)
+    return turns
+
+
+class SobolNoise(Noise):
+    """Independently scrambled copies of the Sobol' sequence.
+
+    Sample number i is point `i // replicates` of copy `i % replicates`. Each sample has exactly
+    the law that `Noise` gives it, but the samples of one copy are spread evenly, best when they
+    number a power of two. An error must be estimated from the means of the copies.
+    """
+
+    replicates: ClassVar[int] = 16
+
+    _free: NDArray[np.int64] = _ALL
+
+    def _take_dimensions(self) -> NDArray[np.int64]:
+        """Dimensions that no other call has, for the leading numbers of the latest call."""
+        call, free = len(self.draws) - 1, self._free
+        expected = self._layout[call : call + _LOOK_AHEAD]
+        method, width = self.draws[-1]
+        if method == "brownian" and width >= 2 * BRIDGE_DIMENSIONS:  # padding redraws every step
+            width = BRIDGE_DIMENSIONS
+        if len(expected) < 2:
+            self._free = free[width:]
+            return free[:width]
+        turns = _turns((method, width), tuple(map(tuple, expected)))
+        turns = turns[: turns.searchsorted(free.size)]
+        self._free = np.delete(free, turns)
+        return free[turns]
+
+    def _fill(self, method: str, scale: float, out: Floats) -> None:
+        from mimc_core.sampling.sobol_kernel import fill
+
+        if self.replicates not in (2, 4, 8, 16, 32):
+            raise ConfigError.expected("replicates", "2, 4, 8, 16 or 32", self.replicates)
+        dimensions, width = self._take_dimensions(), out.shape[1]
+        count = dimensions.size
+        if count < width:
+            super()._fill(method, scale, out)
+        if count:
+            fill(
+                *self._key("sobol"),
+                direction_numbers(),
+                dimensions,
+                self.replicates,
+                self._start,
+                method != "uniform",
+                scale,
+                *(bridge(width, count) if method == "brownian" else no_bridge(count)),
+                out,
+            )
