@@ -38,19 +38,16 @@ def scipy_losses(problem, index, dw):
     return 1 - h * v[:, 2:-2] @ np.heaviside(grid.points(), 0.5)
 
 
-def best_seconds(call, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.thread_time()
-        call()
-        times.append(time.thread_time() - start)
-    return min(times)
+def seconds(call):
+    start = time.thread_time()
+    call()
+    return time.thread_time() - start
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer repeats")
-    repeats = 2 if parser.parse_args().quick else 10
+    repeats = 2 if parser.parse_args().quick else 20
     problem = Zakai()
     print("| Index | Paths | Kernel, ns | `solve_banded`, ns | Ratio |\n|---|---|---|---|---|")
     for index, paths in [((0, 0), 2048), ((2, 1), 256), ((5, 2), 32)]:
@@ -59,7 +56,9 @@ def main():
         theirs = partial(scipy_losses, problem, index, dw)
         np.testing.assert_allclose(ours()[0], theirs(), atol=1e-11)
         scale = 1e9 / (paths * problem.work(index))
-        fast, slow = scale * best_seconds(ours, 10 * repeats), scale * best_seconds(theirs, repeats)
+        # In turns, so that both see the same load on the machine.
+        turns = [(min(seconds(ours) for _ in range(10)), seconds(theirs)) for _ in range(repeats)]
+        fast, slow = scale * np.min(turns, axis=0)
         print(f"| {index} | {paths} | {fast:.2f} | {slow:.1f} | {slow / fast:.0f} |")
 
 

@@ -97,7 +97,7 @@ def test_the_finest_grid_fits_in_memory_and_is_not_kept():
     problem.sample([(15, 0), (14, 0)], mimc.Noise(2))
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 140e6
+    assert peak < 115e6
     assert kept < 1e6
 
 

@@ -110,14 +110,16 @@ class LossProblem(mimc.Sampler):
         return self.timeline.steps << 2 * level
 
     def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
-        solvers = [self._solver(index) for index in indices]
+        for index in indices:
+            if index not in self._solvers:
+                self.check_index(index)
         steps = self.steps(max(index[1] for index in indices))
         dw = np.ascontiguousarray(noise.brownian(steps, self.report_dates[-1]), dtype=np.float64)
         if dw.shape != (noise.size, steps):  # the kernel checks no bounds
             raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
         losses = np.empty((len(indices), noise.size, len(self.report_dates)))
-        for position, solver in enumerate(solvers):
-            solver(dw, losses[position])
+        for position, index in enumerate(indices):  # one large mesh in memory at a time
+            self._solver(index)(dw, losses[position])
         if self._payoff is None:
             return losses if self.dates is not None else losses[:, :, 0]
         values = np.empty((len(indices), *losses.shape[1:], len(self._payoff.names())))
@@ -187,7 +189,6 @@ class LossProblem(mimc.Sampler):
         solver = self._solvers.get(index)
         if solver is not None:
             return solver
-        self.check_index(index)
         grid, timeline = self.grid(index[0]), self.timeline.refined(index[1])
         shares = np.asarray(self.resolved_functional.survival(grid.points(), grid.h), np.float64)
         if shares.shape != (grid.nodes,):
