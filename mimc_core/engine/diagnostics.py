@@ -94,7 +94,7 @@ def explain_miss(
     reason: str | None,
 ) -> str:
     worst, goal = max(zip(evidence, goals, strict=True), key=lambda p: p[0].rmse - p[1])
-    reason = reason or _what_blocks(hierarchy, worst)
+    reason = (reason or _what_blocks(hierarchy, worst)).rstrip(".")
     if any(output.bias == math.inf for output in evidence):
         return f"The bias is unknown, as a direction was never refined: {reason}."
     if worst.rmse <= goal:

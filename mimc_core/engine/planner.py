@@ -56,6 +56,11 @@ class Planner:
         """Where the run should end, budgets aside, at `scale` times the tolerance."""
         return self._chooser.counts_for(*self._target(scale * _AIM))
 
+    def sampling_alone(self) -> Choice:
+        """What the present set would need to meet the tolerance if it had no bias."""
+        unbiased = Rung(self._hierarchy.state.indices, [0.0] * len(self._goals))
+        return self._chooser.counts_for(unbiased, self._goals)
+
     def is_reachable(self, choice: Choice) -> bool:
         return all(bias < goal for bias, goal in zip(choice.bias, self._goals, strict=True))
 

@@ -21,6 +21,7 @@ from mimc_core.job import Job
 
 _FORECAST_AFTER_SECONDS = 0.2  # a forecast takes milliseconds, which a short run cannot spare
 _HOPELESS_SECONDS = 365 * 86400.0
+_SETTLING_SECONDS = 10.0
 _PATIENCE_SECONDS = 1.0
 _PATIENCE_ROUNDS = 2
 
@@ -97,8 +98,13 @@ class Session:
         work = seconds = math.inf
         if self._goal.has_tolerance:
             likeliest = weigh(self.hierarchy, self._state.indices, cautious=False)
-            end = Planner(self.hierarchy, likeliest, self.budget()).forecast()
-            work, seconds = self.budget().added(end.counts)
+            planner = Planner(self.hierarchy, likeliest, budget := self.budget())
+            work, seconds = budget.added(planner.forecast().counts)
+            # Where the bias puts the tolerance out of reach the run settles for less, but it
+            # should not spend long on that if the sampling alone is hopeless.
+            sampling = budget.added(planner.sampling_alone().counts)
+            if seconds > _SETTLING_SECONDS and sampling[1] > _HOPELESS_SECONDS:
+                work, seconds = max((work, seconds), sampling)
         spent = self.hierarchy.spent()
         pace = self._state.seconds / spent if work == math.inf else seconds / (work or 1.0)
         work = min(work, (self._goal.max_work or math.inf) - spent)

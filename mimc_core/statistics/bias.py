@@ -36,7 +36,7 @@ class Means:
         self._subtrees: dict[Index, float] = {}
         smoothed: dict[Index, float] = {}
         for index, reading in readings.items():
-            smoothed[index] = size = _smoothed(reading, trend.continued(index, smoothed))
+            smoothed[index] = size = _smoothed(reading, trend.continued(index))
             for d, parent in parents(index):
                 share = _ANCESTOR_SHARE * trend.decay[d].through(index).safe
                 if index[d] > 1:
@@ -69,6 +69,6 @@ def _smoothed(reading: Reading, predicted: float | None) -> float:
     size, error = abs(reading.value), reading.error
     if predicted is None:
         return math.hypot(size, error)
-    stray = _STRAY * max(predicted, size - 2 * error)
+    stray = _STRAY * max(predicted, size - error)
     weight = (stray / math.hypot(stray, error)) ** 2 if error else 1.0
     return weight * size + (1 - weight) * predicted

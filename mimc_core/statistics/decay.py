@@ -36,7 +36,6 @@ class Step(NamedTuple):
     error: float
     least: float
     """A lower bound on the fall, which holds even if the finer reading is lost in noise."""
-    flips: bool
 
 
 class Ratio(NamedTuple):
@@ -64,9 +63,8 @@ def steps_by_line(readings: Mapping[Index, Reading], direction: int) -> dict[Ind
         a, b = max(abs(coarse.value), coarse.error), max(abs(fine.value), fine.error)
         if (coarse.seen and (fine.seen or 4 * fine.error < a)) or (fine.seen and coarse.error < b):
             noise = math.hypot(coarse.error / a if a else 1, fine.error / b if b else 1)
-            flips = coarse.seen and fine.seen and (coarse.value > 0) != (fine.value > 0)
             least = _fall(max(a - coarse.error, 0), abs(fine.value) + fine.error)
-            step = Step(index[direction], _fall(a, b), noise / math.log(2), least, flips)
+            step = Step(index[direction], _fall(a, b), noise / math.log(2), least)
             lines[shifted(index, direction, -index[direction])].append(step)
     return {line: sorted(steps) for line, steps in lines.items()}
 
@@ -87,13 +85,32 @@ def _misfit(step: Step, finest: int) -> float:
 
 def _speed_limit(steps: list[Step]) -> float:
     """The highest rate that the finest steps of a line leave credible."""
-    last = steps[-1]
-    limit = max(last.fall + last.error, 0.4)
-    for before, step in list(zip([None, *steps], steps, strict=False))[-2:]:
-        # A sign change or a sudden drop means that a slower term is about to take over.
-        if step.flips or (before and step.least > before.fall + before.error + 0.3):
-            limit = min(limit, 1.0)
-    return limit
+    if not steps:
+        return 1.0
+    # A sudden drop is two terms cancelling, and the slower one is about to take over.
+    drops = any(
+        steps[at].least > before.fall + before.error + 0.3
+        for at in range(len(steps))[-2:]
+        for before in steps[max(at - 2, 0) : at]
+    )
+    return min(max(steps[-1].fall + steps[-1].error, 0.4), 1.0 if drops else math.inf)
+
+
+def _since_sign_change(
+    readings: Mapping[Index, Reading], line: Index, direction: int, steps: list[Step]
+) -> list[Step]:
+    """Steps before a change of sign show the rate of a term that no longer leads."""
+    level, last, changed = 1, 0.0, 0
+    while reading := readings.get(shifted(line, direction, level)):
+        if reading.seen:
+            changed = level if last * reading.value < 0 else changed
+            last = reading.value
+        level += 1
+    return [step for step in steps if step.level > changed]
+
+
+def _ratio(rate: float) -> float:
+    return math.exp2(-max(rate, _SLOWEST))
 
 
 class Decay:
@@ -101,7 +118,10 @@ class Decay:
 
     def __init__(self, readings: Mapping[Index, Reading], direction: int, cautious: bool) -> None:
         self._direction, self._cautious = direction, cautious
-        lines = steps_by_line(readings, direction)
+        lines = {
+            line: _since_sign_change(readings, line, direction, steps)
+            for line, steps in steps_by_line(readings, direction).items()
+        }
         steps = [step for line in lines.values() for step in line]
         spreads = [
             math.hypot(step.error, _misfit(step, line[-1].level))
@@ -125,7 +145,7 @@ class Decay:
         earned = max(1, len({step.level for step in steps}))
         limits = [math.inf, *map(_speed_limit, lines.values())]
         self._pooled, *ratios = (
-            Ratio(2.0 ** -max(median, _SLOWEST), 2.0 ** -max(min(low, earned, limit), _SLOWEST))
+            Ratio(_ratio(min(median, limit)), _ratio(min(low, earned, limit)))
             for median, low, limit in zip(medians, lows, limits, strict=True)
         )
         self._by_line = dict(zip(lines, ratios, strict=True))

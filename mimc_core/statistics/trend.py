@@ -16,10 +16,10 @@ class Trend:
         self._read = list(readings)
         self._entries: dict[int, float] = {}
 
-    def continued(self, index: Index, sizes: Mapping[Index, float]) -> float | None:
-        """The likeliest size given the parents' `sizes`; None if no direction is past level 1."""
+    def continued(self, index: Index) -> float | None:
+        """The likeliest size given the parents'; None if no direction is past level 1."""
         guesses = [
-            sizes[parent] * self.decay[d].through(index).likely
+            self.sizes[parent] * self.decay[d].through(index).likely
             for d, parent in parents(index)
             if index[d] > 1
         ]

@@ -42,7 +42,7 @@ class Variances:
             jumps[index] = own.variance * own.kurtosis or max(
                 (jumps[parent] for _, parent in parents(index)), default=0.0
             )
-            predicted = self._spreads.continued(index, self._spreads.sizes)
+            predicted = self._spreads.continued(index)
             if predicted is not None:
                 weight = own.samples / kurtosis
                 pooled = weight * own.variance + _NEIGHBOUR_WEIGHT * predicted**2
