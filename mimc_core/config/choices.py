@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from mimc_core.backends import Backend
 from mimc_core.config.keys import respelled, spelling, under
+from mimc_core.config.references import anchored, is_reference, reference_to, referred
 from mimc_core.config.tables import (
     Factory,
     accepts,
@@ -50,7 +52,9 @@ class Choice:
 
     def name(self, table: Mapping[str, Any]) -> Any:
         name = table.get("name", self.default)
-        return spelling(name, registered(self.hook)) if isinstance(name, str) else name
+        if not isinstance(name, str):
+            return name
+        return anchored(spelling(name, registered(self.hook)), Path())
 
     def factory(self, table: Mapping[str, Any]) -> Factory | None:
         """What makes the object that `table` names; None if it holds a finished one."""
@@ -60,6 +64,8 @@ class Choice:
         if not isinstance(name, str):
             return self._checked(name)
         refuse_placeholder(name, "name")
+        if name not in known and is_reference(name):
+            return referred(name, self.base)
         if name not in known:
             raise ConfigError.unknown("name", name, known)
         found: Factory = known[name]
@@ -102,7 +108,8 @@ class Choice:
         return None
 
     def _name_of(self, kind: type) -> str | None:
-        return next((name for name, each in registered(self.hook).items() if each is kind), None)
+        names = (name for name, each in registered(self.hook).items() if each is kind)
+        return next(names, None) or reference_to(kind)
 
 
 PROBLEM = Choice("problem", "mimc_problems", Sampler)

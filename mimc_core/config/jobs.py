@@ -9,7 +9,7 @@ import attrs
 
 from mimc_core.config.choices import BACKEND, CHOICES, COST, INDEX_SET, PROBLEM, as_table
 from mimc_core.config.keys import spelling, under, unknown_key
-from mimc_core.config.layers import KEYS, load
+from mimc_core.config.layers import KEYS, load, with_lines
 from mimc_core.config.settings import Settings
 from mimc_core.config.tables import arguments, construct, refuse_placeholder
 from mimc_core.config.values import placeholder, plain
@@ -27,13 +27,21 @@ log = logging.getLogger(PROJECT)
 _ANY_GOAL = Goal(tol=1.0)
 
 
-def make_job(source: Any, overrides: Mapping[str, Any], *, needs_goal: bool = True) -> Job:
+def make_job(
+    source: Any,
+    overrides: Mapping[str, Any],
+    *,
+    needs_goal: bool = True,
+    default_seed: int | None = None,
+) -> Job:
     """The job for a mapping, a path, a preset's name or a sampler, with `overrides` laid over it.
 
     Its `config` is resolved: strict JSON, with the defaults and the seed filled in.
     """
-    with _mentioning_plugin_faults():
+    with with_lines(source, overrides), _mentioning_plugin_faults():
         config = load(source, overrides)
+        if default_seed is not None:
+            config.setdefault("seed", default_seed)
         _refuse_unknown_keys(config)
         top = {key: value for key, value in config.items() if key not in CHOICES}
         settings: Settings = construct(Settings, arguments(Settings, top))

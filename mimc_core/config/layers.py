@@ -1,13 +1,15 @@
 """Lays overrides over a file, a preset or a mapping."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mimc_core.config.choices import CHOICES, PROBLEM, Choice, as_table, warn_of_rivals
-from mimc_core.config.files import read_config
+from mimc_core.config.files import MAX_DEPTH, TOO_DEEP, lines_with, read_config
 from mimc_core.config.keys import respelled, spelling, under
+from mimc_core.config.references import anchored, is_reference
 from mimc_core.config.settings import Settings
 from mimc_core.config.tables import options_of
 from mimc_core.errors import ConfigError
@@ -25,11 +27,37 @@ def load(source: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """One config, with a table for each choice. An override of None is no override."""
     given, is_preset = _read(source)
     config, changes = _nested(given), _nested(overrides)
+    if _is_file(source):
+        for table in (config[key] for key in CHOICES if "name" in config.get(key, {})):
+            table["name"] = anchored(table["name"], Path(source).parent)
     if is_preset and changes.keys() & _OTHER_GOALS:
         config.pop("tol", None)
     for key, choice in CHOICES.items():
         config[key] = _choose(choice, config.get(key, {}), changes.pop(key, {}))
     return config | changes
+
+
+@contextmanager
+def with_lines(source: Any, overrides: Mapping[str, Any]) -> Iterator[None]:
+    """Add to an error the lines of the config file that set its key."""
+    try:
+        yield
+    except ConfigError as error:
+        if not (error.key and _is_file(source)):
+            raise
+        tables = (error.key, error.key.partition(".")[0])
+        given = [key for key, value in overrides.items() if value is not None]
+        overridden = any(spelling(key, tables) in tables for key in given)
+        if overridden or error.key.startswith(str(Path(source))):
+            raise
+        if not (lines := lines_with(Path(source), error.key)):
+            raise
+        where = f"{source}, line {' and '.join(map(str, lines))}"
+        raise ConfigError(f"{error.message} ({where})", error.key) from error.__cause__
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isfile(source)
 
 
 def _read(source: Any) -> tuple[Mapping[str, Any], bool]:
@@ -41,10 +69,10 @@ def _read(source: Any) -> tuple[Mapping[str, Any], bool]:
     presets, problems = registered("mimc_presets"), registered(PROBLEM.hook)
     name = spelling(str(source), {*presets, *problems})
     # Only a file hides a preset: a folder of results may well be named after one.
-    if not os.path.isfile(path) and name in presets:
+    if not _is_file(path) and name in presets:
         warn_of_rivals("mimc_presets", name)
         return presets[name], True
-    if not os.path.isfile(path) and name in problems:
+    if not _is_file(path) and (name in problems or is_reference(name)):
         return {"problem": name}, True
     if os.path.exists(path) or path.suffix or len(path.parts) > 1:
         return read_config(path), False
@@ -60,6 +88,7 @@ def _nested(layer: Mapping[str, Any]) -> dict[str, Any]:
         with under(key):
             config[key] = as_table(config[key])
     for key, value in given.items():
+        _check_depth(value, key.count(".") + 1, key[:40])
         if "." in key:
             top, *path = key.split(".")
             for part in reversed(path):
@@ -67,6 +96,14 @@ def _nested(layer: Mapping[str, Any]) -> dict[str, Any]:
             top = spelling(top, KEYS)
             config[top] = _merged(config.get(top), value, renaming_drops=False)
     return config
+
+
+def _check_depth(value: Any, depth: int, key: str) -> None:
+    if depth > MAX_DEPTH:
+        raise ConfigError(TOO_DEEP, key)
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_depth(item, depth + 1, key)
 
 
 def _merged(old: Any, new: Any, *, renaming_drops: bool = True) -> Any:

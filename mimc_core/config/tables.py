@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, get_type_hints
 
@@ -18,8 +19,9 @@ Factory = Callable[..., Any]
 _EMPTY = inspect.Parameter.empty
 
 
-def _all_parameters(factory: Factory) -> list[inspect.Parameter]:
-    return list(inspect.signature(factory).parameters.values())
+@lru_cache
+def _all_parameters(factory: Factory) -> tuple[inspect.Parameter, ...]:
+    return tuple(inspect.signature(factory).parameters.values())
 
 
 def options_of(factory: Factory) -> dict[str, inspect.Parameter]:

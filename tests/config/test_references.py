@@ -1,0 +1,104 @@
+import subprocess
+import sys
+
+import cloudpickle
+import pytest
+from support.toy import Toy
+
+import mimc_core as mimc
+from mimc_core.config.jobs import make_job
+
+MODEL = """\
+from __future__ import annotations
+from dataclasses import dataclass
+import mimc_core as mimc
+
+@dataclass
+class Flat(mimc.Sampler):
+    ndim = 1
+    level: float = 1.0
+
+    def sample(self, indices, noise):
+        return [self.level + noise.normal(1)[:, 0]] * len(indices)
+
+class Order(mimc.IndexSetStrategy):
+    def rank(self, index, outlook):
+        return sum(index)
+
+class Solves(mimc.CostModel):
+    def cost(self, sampler, indices, seconds):
+        return len(indices)
+
+if __name__ == "__main__":
+    raise SystemExit("run as a script")
+"""
+CONFIG = """\
+tol = 0.05
+seed = 1
+index_set = "model.py:Order"
+cost.name = "model.py:Solves"
+problem = { name = "model.py:Flat", level = "3" }
+"""
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (folder := tmp_path / "study").mkdir()
+    (folder / "model.py").write_text(MODEL)
+    (folder / "run.toml").write_text(CONFIG)
+    return folder
+
+
+def test_classes_beside_the_config_run_and_run_again_from_elsewhere(study, monkeypatch):
+    result = mimc.run("study/run.toml")
+    assert result.estimate == pytest.approx(3, abs=0.15)
+    assert [each.cost for each in result.indices[:2]] == [1, 2]
+    monkeypatch.chdir(study.anchor)
+    assert mimc.run(result.config).estimate == result.estimate
+    assert sorted(path.name for path in study.iterdir()) == ["model.py", "run.toml"]
+
+
+def test_an_override_is_relative_to_the_working_folder(study):
+    assert make_job("study/run.toml", {"problem.name": "study/model.py:Flat"}).sampler.level == 3
+    assert make_job("study/model.py:Flat", {"tol": 1}).sampler.level == 1
+
+
+def test_a_local_class_is_pickled_by_value(study):
+    pickled = cloudpickle.dumps(make_job("study/run.toml", {}).sampler)
+    (study / "model.py").unlink()
+    script = "import pickle, sys; sys.exit(int(pickle.load(sys.stdin.buffer).level))"
+    assert subprocess.run([sys.executable, "-c", script], input=pickled).returncode == 3
+
+
+def test_an_edited_file_is_read_again(study):
+    assert make_job("study/run.toml", {}).sampler.ndim == 1
+    (study / "model.py").write_text(MODEL.replace("ndim = 1", "ndim = 2"))
+    assert make_job("study/run.toml", {}).sampler.ndim == 2
+
+
+class Importable(Toy):
+    pass
+
+
+def test_an_object_of_an_importable_class_is_recorded_by_reference():
+    config = make_job(Importable(T=2), {"tol": 1}).config
+    assert config["problem"]["name"] == f"{__name__}:Importable"
+    assert make_job(config, {}).sampler == Importable(T=2)
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "message"),
+    [
+        (MODEL, "other.py:Flat", "cannot load .*other.py: FileNotFoundError"),
+        (MODEL, "model.py:Order", "no Sampler called 'Order'. It has: Flat"),
+        (MODEL, "os:system", "no Sampler called 'system'"),
+        ("\nimport nothing_here", "model.py:Flat", "model.py, line 2: ModuleNotFoundError"),
+        ("class", "model.py:Flat", "SyntaxError"),
+    ],
+)
+def test_a_bad_reference_is_bad_input(study, source, name, message):
+    (study / "model.py").write_text(source)
+    with pytest.raises(mimc.ConfigError, match=rf"^problem\.name: .*{message}"):
+        make_job("study/run.toml", {"problem": name.replace("model", "study/model")})
