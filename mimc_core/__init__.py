@@ -1,8 +1,9 @@
 """Multi-index Monte Carlo: write a `Sampler`, and `estimate` its mean to a tolerance."""
 
-from mimc_core.api import estimate, plan, rates, run
+from mimc_core.api import check, estimate, plan, rates, run
 from mimc_core.arrays import Floats
 from mimc_core.backends import Backend, Serial, Threads
+from mimc_core.checks.findings import CheckResult
 from mimc_core.costs import CostModel, Geometric, Measured, Work
 from mimc_core.errors import ConfigError, MimcError, SamplerError
 from mimc_core.index_sets import (
@@ -23,6 +24,7 @@ from mimc_core.sampling.noise import Noise
 __all__ = [
     "Adaptive",
     "Backend",
+    "CheckResult",
     "ConfigError",
     "CostModel",
     "Floats",
@@ -46,6 +48,7 @@ __all__ = [
     "Threads",
     "TotalDegree",
     "Work",
+    "check",
     "estimate",
     "hookimpl",
     "hookspec",

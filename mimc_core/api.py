@@ -1,9 +1,11 @@
 """The functions that users call."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from mimc_core.checks.examine import examine
+from mimc_core.checks.findings import CheckResult
 from mimc_core.config.jobs import full_keys, make_job
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert
@@ -11,6 +13,7 @@ from mimc_core.durations import spell_duration
 from mimc_core.engine.loop import predict, solve
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.survey import survey
+from mimc_core.goal import positive
 from mimc_core.job import Job
 from mimc_core.plugins.hooks import PROJECT
 from mimc_core.result import Plan, RatesResult, Result
@@ -19,6 +22,7 @@ from mimc_core.sampler import Sampler
 log = logging.getLogger(PROJECT)
 
 LONG_RUN_SECONDS = 60
+CHECK_SECONDS = 10.0
 
 
 def estimate(
@@ -83,6 +87,21 @@ def rates(
 ) -> RatesResult:
     """Sample every difference up to `max_index`, for a sampler or a config, and fit their rates."""
     return survey_job(make_job(config, overrides, needs_goal=False), max_index, samples)
+
+
+def check(config: Source, *, seconds: float = CHECK_SECONDS, **overrides: Any) -> CheckResult:
+    """Examine a sampler, or a config's, for mistakes, sampling for at most about `seconds`.
+
+    In a test, `assert mimc.check(sampler)` names each fault. The seed is 0 unless one is given.
+    """
+    return check_config(config, overrides, seconds)
+
+
+def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> CheckResult:
+    limit = positive("seconds", convert(seconds, float, "seconds"))
+    job = make_job(config, overrides, needs_goal=False, default_seed=0)
+    with full_keys(job):
+        return examine(job, limit)
 
 
 def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:

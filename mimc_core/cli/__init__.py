@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli import plugins, rates, run
+from mimc_core.cli import check, plugins, rates, run
 from mimc_core.cli.terminal import ExitStatus, complain
 from mimc_core.errors import ConfigError, MimcError
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(rates.rates)
+app.command()(check.check)
 app.command()(plugins.plugins)
 
 

@@ -1,0 +1,124 @@
+"""What a sampler declares, against what is measured along each axis.
+
+Coarse levels need not follow an asymptotic rate, so only a large shortfall is a fault.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from mimc_core.arrays import Floats
+from mimc_core.checks.differences import MARGIN, TOO_SLOW
+from mimc_core.checks.findings import Finding, verdict
+from mimc_core.checks.subject import Subject
+from mimc_core.checks.trials import Trial
+from mimc_core.costs import declared_work
+from mimc_core.sampling.noise import Noise
+
+_SHARE_OF_DECLARED = 0.7
+_TIME_OVER_WORK = 5.0  # caches alone can make a unit of work a few times slower on fine meshes
+_SHORTEST_TIMING = 0.005
+
+Reading = tuple[float, float]
+"""A size and its margin of error."""
+
+
+def _mean(differences: Floats) -> Reading:
+    error = float(differences.std()) / math.sqrt(len(differences))
+    return abs(float(differences.mean())), MARGIN * error
+
+
+def _variance(differences: Floats) -> Reading:
+    return _mean((differences - differences.mean()) ** 2)
+
+
+def _decay(readings: list[Reading]) -> tuple[float, float] | None:
+    """The rate into the finest level that is well measured, and the most it can credibly be."""
+    clear = [level for level, (size, error) in enumerate(readings) if size > 2 * error]
+    if not clear or (last := clear[-1]) < 2:
+        return None
+    size, error = readings[last]
+    # From two starts, as a mean that changes sign is accidentally small at one level.
+    starts = [(readings[last - span], span) for span in (2, 3) if span <= last]
+    return max(
+        (
+            (math.log2(start / size) / span, math.log2((start + margin) / (size - error)) / span)
+            for (start, margin), span in starts
+            if start > 0
+        ),
+        key=lambda rates: rates[1],
+        default=None,
+    )
+
+
+def check_rates(subject: Subject, axes: list[list[Trial]]) -> Finding:
+    rates = subject.sampler.declared_rates()
+    if rates is None:
+        return Finding("rates", "skipped", "none are declared")
+    if len(axes) != subject.sampler.ndim:
+        return Finding("rates", "skipped", "this method does not use the declared rates")
+    faults, compared = [], 0
+    for d, line in enumerate(axes):
+        declared = {"mean": rates.mean[d], "variance": min(term[d] for term in rates.variance)}
+        for output in range(line[0].values.shape[2] if line else 0):
+            values = [trial.values[:, :, output] for trial in line]
+            for moment, measure in ("mean", _mean), ("variance", _variance):
+                # A difference at the level of rounding shows no rate.
+                floor = (1e-11 * np.abs(values[0]).max()) ** (1 if moment == "mean" else 2)
+                readings = [measure(fine - coarse) for fine, coarse in values]
+                if decay := _decay([(size, error + floor) for size, error in readings]):
+                    compared += 1
+                    if decay[1] < _SHARE_OF_DECLARED * declared[moment]:
+                        faults.append(
+                            f"the {moment}{subject.label(output)} falls at a rate of "
+                            f"{decay[0]:.2f} towards index {line[-1].solves[0]}, but "
+                            f"declared_rates says {declared[moment]:g}. See `mimc rates`"
+                        )
+    if not compared:
+        return Finding("rates", "skipped", "no rate stood out from the sampling error")
+    return verdict("rates", faults, "means and variances fall about as fast as declared, or faster")
+
+
+def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
+    rates = subject.sampler.declared_rates() if len(axes) == subject.sampler.ndim else None
+    if rates is None and declared_work(subject.sampler, [(0,) * subject.sampler.ndim]) is None:
+        return Finding("costs", "skipped", "none are declared")
+    if not any(len(line) > 2 for line in axes):
+        return Finding("costs", "skipped", TOO_SLOW)
+    faults = []
+    for d, line in enumerate(axes):
+        if len(line) <= 2:
+            continue
+        first, last = line[-5:][0], line[-1]
+        span = last.term.levels[d] - first.term.levels[d]
+        works = [declared_work(subject.sampler, trial.solves) for trial in (first, last)]
+        by_work = works[1] / works[0] if works[0] and works[1] else None
+        by_rates = 2.0 ** (span * rates.cost[d]) if rates else None
+        between = f"from index {first.solves[0]} to {last.solves[0]}"
+        if by_work and by_rates and abs(math.log2(by_work / by_rates)) > 0.75 * span:
+            faults.append(
+                f"work grows {by_work:.3g} times {between}, but the cost in declared_rates "
+                f"says {by_rates:.3g} times"
+            )
+        size = min(first.batch, last.batch, 256)
+        measured = _seconds(subject, last, size) / _seconds(subject, first, size)
+        if measured > _TIME_OVER_WORK * (growth := by_work or by_rates or math.inf):
+            faults.append(
+                f"the time of a sample grows {measured:.3g} times {between}, but its declared "
+                f"cost only {growth:.3g} times, so fine indices would get too many samples"
+            )
+    return verdict("costs", faults, "time grows no faster than the declared cost")
+
+
+def _seconds(subject: Subject, trial: Trial, size: int) -> float:
+    """Processor time, which ignores other programs; elapsed time if the sampler only waits."""
+    timings = []
+    for _ in range(2):
+        calls, began, busy = 0, time.perf_counter(), time.thread_time()
+        while not calls or time.perf_counter() - began < _SHORTEST_TIMING:
+            subject.call(trial.solves, Noise(size))
+            calls += 1
+        elapsed, busy = time.perf_counter() - began, time.thread_time() - busy
+        timings.append((busy if busy > 0.05 * elapsed else elapsed) / calls)
+    return min(timings)
