@@ -1,6 +1,7 @@
 """The built wheel works outside the checkout."""
 
 import json
+import math
 import site
 import subprocess
 import sys
@@ -52,3 +53,38 @@ def test_the_environment_does_not_see_the_checkout(home):
 def test_the_main_job_runs(home):
     result = mimc(home, "run", "zakai", "--seed", "1")
     assert result["estimate"] == pytest.approx(EXPECTED_LOSS, abs=3e-4)
+
+
+EXAMPLE_CONFIG = """\
+tol = 0.005
+seed = 1
+problem.name = "heat"
+index_set.name = "hyperbolic-cross"
+"""
+
+
+def test_the_example_plugin_installs_beside_the_wheel(home):
+    install(ROOT / "plugins/example", home)
+    listing = mimc(home, "plugins")
+    assert listing["faults"] == []
+    offered = {
+        name for names in listing["names"].values() for name in names if names[name] == "example"
+    }
+    assert offered == {"heat", "theta", "hyperbolic-cross"}
+
+    (home / "heat.toml").write_text(EXAMPLE_CONFIG)
+    truth = math.pi / 2 * math.exp((0.5**2 - 2) * 0.5)
+    assert mimc(home, "run", "heat.toml")["estimate"] == pytest.approx(truth, abs=3 * 0.005)
+    assert mimc(home, "check", "heat.toml", "--seconds=1")["passed"]
+
+    theta, wide = (
+        mimc(home, "run", "zakai", "--seed=1", f"--set=problem.scheme={name}")["estimate"]
+        for name in ("theta", "wide")
+    )
+    assert theta == pytest.approx(EXPECTED_LOSS, abs=3e-4)
+    assert theta != wide
+
+
+def test_the_example_is_short():
+    files = (ROOT / "plugins/example").glob("*.py")
+    assert 0 < sum(len(file.read_text().splitlines()) for file in files) < 80
