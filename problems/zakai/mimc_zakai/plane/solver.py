@@ -1,0 +1,41 @@
+"""One mesh, made ready for the kernel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mimc_core import Floats
+from mimc_zakai.functionals import Trapezoid
+from mimc_zakai.grid import Grid
+from mimc_zakai.kernel import factorise
+from mimc_zakai.plane import kernel
+from mimc_zakai.plane.axis import Axis
+from mimc_zakai.schemes import Wide
+
+
+def _prepared(axis: Axis, grid: Grid, k: float) -> tuple[float, Floats, Floats]:
+    """The noise's scale, the LU factors both ways, and the start above the weights of survival."""
+    row = Wide().step(grid.h, k, axis.mu, axis.rho).left[1:4]
+    factors = np.array([np.tile(each, (grid.nodes, 1)) for each in (row, row[::-1])])
+    for matrix in factors:
+        factorise(matrix)
+    survival = grid.h * Trapezoid().survival(grid.points(), grid.h)
+    return math.sqrt(axis.rho) / (2 * grid.h), factors, np.array([grid.dirac(axis.start), survival])
+
+
+class Solver:
+    """Takes `steps` steps of length `k` on the product of two grids, and gives the loss."""
+
+    def __init__(self, axes: Sequence[Axis], grids: Sequence[Grid], steps: int, k: float) -> None:
+        # Lines run along the shorter axis, so that a few of them always fit in the cache.
+        across, along = self._order = (0, 1) if grids[0].nodes >= grids[1].nodes else (1, 0)
+        scale, factors, ends = _prepared(axes[along], grids[along], k)
+        prepared = (*_prepared(axes[across], grids[across], k), scale, factors[0], ends)
+        self._arguments = (steps, k, *prepared)
+        self._scratch_size = kernel.scratch_size(grids[across].nodes, grids[along].nodes)
+
+    def __call__(self, dm: Sequence[Floats], losses: Floats) -> None:
+        """Fill `losses` from the increments of M^x and M^y, a multiple of the steps for each."""
+        across, along = self._order
+        kernel.solve(dm[across], dm[along], *self._arguments, np.empty(self._scratch_size), losses)
