@@ -18,8 +18,8 @@ _LOOKAHEAD = 400  # indices
 _REACH = 3  # levels beyond those sampled that a prediction is trusted for,
 _CHEAP_TRIAL = 0.1  # or only one, if their first samples cost more than this share of the run
 # How much one round may add to the sum of sqrt(variance * cost), whose square sets the total cost.
-_EARLY_EFFORT = 0.15
-_LATE_EFFORT = 0.5
+_BLIND_EFFORT = 0.15
+_SIGHTED_EFFORT = 0.5
 
 
 class Rung(NamedTuple):
@@ -55,13 +55,14 @@ class Ladder:
             self._rungs.append(rung)
             yield rung
 
-    def within_reach(self, early: bool) -> Iterator[Rung]:
+    def within_reach(self, blind: bool) -> Iterator[Rung]:
         """The rungs that one round may commit to; `cut_at` is the last, if there are more.
 
-        Early in a run that is few. Later it is at least one new rung, so that the run moves on.
+        While the run is `blind`, with its means lost in noise, that is few. Otherwise it is at
+        least one new rung, so that the run moves on.
         """
         hierarchy, corner = self._hierarchy, corner_of(self._sampled)
-        most_effort = (_EARLY_EFFORT if early else _LATE_EFFORT) * self._effort
+        most_effort = (_BLIND_EFFORT if blind else _SIGHTED_EFFORT) * self._effort
         cheap = _CHEAP_TRIAL * hierarchy.spent() / hierarchy.job.min_samples
         rungs = iter(self)
         reached, effort, trial, beyond, self.cut_at = next(rungs), 0.0, 0.0, 0, None
@@ -72,7 +73,7 @@ class Ladder:
                 trial += hierarchy.cost(Term(index))
                 beyond = max(beyond, *(a - b for a, b in zip(index, corner, strict=True)))
             bold = effort > most_effort or beyond > _REACH or (beyond > 1 and trial > cheap)
-            if bold and (early or reached.indices != self._sampled):
+            if bold and (blind or reached.indices != self._sampled):
                 self.cut_at = reached
                 return
             yield (reached := rung)

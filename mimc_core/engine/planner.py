@@ -100,13 +100,13 @@ class Planner:
         ]
         return self._chooser.cheapest(rungs, relaxed) or rungs[-1], relaxed
 
-    def _commit(self, scale: float, early: bool) -> tuple[Rung, list[float], bool]:
+    def _commit(self, scale: float, blind: bool) -> tuple[Rung, list[float], bool]:
         """The rung for this round, its tolerances, and whether the set needs to grow no further."""
         ladder, tolerances = self._ladder, self._scaled(scale)
-        rung = self._chooser.cheapest(ladder.within_reach(early), tolerances)
+        rung = self._chooser.cheapest(ladder.within_reach(blind), tolerances)
         if rung is None and (ladder.is_limited or ladder.cut_at is None):
             target, tolerances = self._target(scale)
-            rung = next((each for each in ladder.within_reach(early) if each is target), None)
+            rung = next((each for each in ladder.within_reach(blind) if each is target), None)
             if rung is not None:
                 return rung, tolerances, True
         chosen = rung or ladder.cut_at
@@ -119,10 +119,12 @@ class Planner:
             return self._chooser.counts_for(hoped, [slack * tol for tol in tolerances])
 
         if (distance := self._distance(self._scaled(scale))) > 2 * _NEAR:
-            rung, tolerances, _ = self._commit(scale * max(distance / _STAGE, _NEAR), early=True)
+            stage = max(distance / _STAGE, _NEAR)
+            blind = not any(output.sees_bias for output in self._evidence)
+            rung, tolerances, _ = self._commit(scale * stage, blind)
             if self._distance(tolerances) > _NEAR:  # else the bias has relaxed them
                 return counts(1.0, 0.0)
-        rung, tolerances, complete = self._commit(scale * _AIM, early=False)
+        rung, tolerances, complete = self._commit(scale * _AIM, blind=False)
         if not complete:
             return counts(max(self._distance(tolerances) / _STAGE, _NEAR), 0.0)
         almost = counts(_ALMOST, 0.8)

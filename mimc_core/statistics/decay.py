@@ -63,7 +63,7 @@ def steps_by_line(readings: Mapping[Index, Reading], direction: int) -> dict[Ind
         a, b = max(abs(coarse.value), coarse.error), max(abs(fine.value), fine.error)
         if (coarse.seen and (fine.seen or 4 * fine.error < a)) or (fine.seen and coarse.error < b):
             noise = math.hypot(coarse.error / a if a else 1, fine.error / b if b else 1)
-            least = _fall(max(a - coarse.error, 0), abs(fine.value) + fine.error)
+            least = _fall(max(a - 1.5 * coarse.error, 0), abs(fine.value) + 1.5 * fine.error)
             step = Step(index[direction], _fall(a, b), noise / math.log(2), least)
             lines[shifted(index, direction, -index[direction])].append(step)
     return {line: sorted(steps) for line, steps in lines.items()}
