@@ -1,6 +1,5 @@
 """The functions that users call."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,19 +8,15 @@ from mimc_core.checks.findings import CheckResult
 from mimc_core.config.jobs import full_keys, make_job
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert
-from mimc_core.durations import spell_duration
 from mimc_core.engine.loop import predict, solve
-from mimc_core.engine.progress import Progress, Watcher
+from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
 from mimc_core.goal import positive
 from mimc_core.job import Job
-from mimc_core.plugins.hooks import PROJECT
+from mimc_core.notice import LongRunNotice
 from mimc_core.result import Plan, RatesResult, Result
 from mimc_core.sampler import Sampler
 
-log = logging.getLogger(PROJECT)
-
-LONG_RUN_SECONDS = 60
 CHECK_SECONDS = 10.0
 
 
@@ -121,19 +116,3 @@ def survey_job(
     count = convert(samples, int, "samples")
     with full_keys(job):
         return survey(job, corner, count, watchers=[LongRunNotice(), *watchers])
-
-
-class LongRunNotice:
-    """Says once how long a run will take, if that is long enough to be taken for a hang."""
-
-    def __init__(self) -> None:
-        self._given = False
-
-    def __call__(self, progress: Progress) -> None:
-        seconds = progress.forecast_seconds
-        if not self._given and seconds is not None and seconds > LONG_RUN_SECONDS:
-            self._given = True
-            log.warning(
-                "this run is predicted to take about %s; a looser tol or max_seconds shortens it",
-                spell_duration(seconds),
-            )

@@ -32,11 +32,16 @@ def parse_value(text: str) -> Any:
 
 
 def overrides(assignments: Sequence[str] | None, **flags: str | None) -> dict[str, Any]:
-    """The config keys from `--set`, and from those `flags` that were given, which come last."""
+    """The config keys from `--set`, and from those `flags` that were given."""
     keys = {}
     for assignment in assignments or ():
         key, equals, text = assignment.partition("=")
         if not equals or not all(part.strip() for part in key.split(".")):
             raise ConfigError.expected("--set", "KEY=VALUE, as in problem.T=2", assignment)
         keys[key.strip()] = parse_value(text)
-    return keys | {key: parse_value(text) for key, text in flags.items() if text is not None}
+    for key, flag in flags.items():
+        if flag is not None:
+            if key in keys:
+                raise ConfigError("given twice, by its own flag and by --set; keep one", key)
+            keys[key] = parse_value(flag)
+    return keys

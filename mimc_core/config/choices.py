@@ -104,7 +104,9 @@ class Choice:
         if isinstance(given, type) and issubclass(given, self.base):
             return given
         if not isinstance(given, self.base):
-            raise ConfigError.expected("", f"a name, a table or a {self.base.__name__}", given)
+            raise ConfigError.expected(
+                "", f"a name, a table or an instance of {self.base.__name__}", given
+            )
         return None
 
     def _name_of(self, kind: type) -> str | None:

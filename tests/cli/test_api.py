@@ -4,6 +4,9 @@ from support.toy import Toy, ToyPlugin
 import mimc_core as mimc
 from mimc_core.api import run_job
 from mimc_core.config.jobs import make_job
+from mimc_core.engine.progress import Progress
+from mimc_core.engine.state import State
+from mimc_core.notice import LongRunNotice
 
 
 def test_a_results_config_repeats_the_run():
@@ -43,3 +46,11 @@ def test_a_long_run_says_so_once(caplog):
     caplog.clear()
     mimc.estimate(Toy(), 0.01, seed=1)
     assert not caplog.text
+
+
+def test_without_a_forecast_the_pace_of_the_round_tells(caplog):
+    notice, unknown = LongRunNotice(), ["estimate", "rmse", "forecast_work", "forecast_seconds"]
+    for seconds, fraction in (50.0, 0.0), (51.0, 0.01), (52.0, 0.011), (61.0, 0.02):
+        known = {"state": State(), "seconds": seconds, "work": 0.0, "round_fraction": fraction}
+        notice(Progress(**known, **dict.fromkeys(unknown)))
+    assert caplog.messages == ["this run is predicted to take about 17 minutes"]

@@ -67,6 +67,7 @@ def test_plan_and_rates():
         ("run missing.toml", "missing.toml"),
         ("run toy", "tol: nothing says when to stop"),
         ("run toy --tol 0,1", "write decimals with a point"),
+        ("run toy --tol 1 --set tol=2", "tol: given twice"),
         ("run toy-two --set problem.T", "--set: expected KEY=VALUE"),
         ("run toy-two --set problem.T=nan", "problem.T: expected a number"),
         ("run toy-two --workers many", "workers: expected a whole number"),

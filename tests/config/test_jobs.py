@@ -138,7 +138,7 @@ def test_a_new_name_drops_the_old_options():
         ({"problem": Bare}, "problem.scale: is missing"),
         ({"problem": {"name": Bare, "scale": -1}}, "problem.scale: scale must not be negative"),
         ({"problem": Toy(), "problem.T": 2}, "problem.T: cannot be set on a finished object"),
-        ({"problem": 3}, "problem: expected a name, a table or a Sampler, got 3"),
+        ({"problem": 3}, "problem: expected a name, a table or an instance of Sampler, got 3"),
         ({"index_set.rates.meen": [1]}, "index_set.rates.meen: unknown key"),
         ({"index_set.max_index": [1]}, "index_set.max_index: expected one number for each"),
         ({"cost.rates": [1]}, "cost.rates: unknown key; this choice has no options"),
