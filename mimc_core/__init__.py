@@ -20,6 +20,7 @@ from mimc_core.plugins.hooks import hookimpl, hookspec
 from mimc_core.result import IndexStats, Plan, RatesResult, Result
 from mimc_core.sampler import Rates, Sampler
 from mimc_core.sampling.noise import Noise
+from mimc_core.statistics.rates import fit_rates
 
 __all__ = [
     "Adaptive",
@@ -50,6 +51,7 @@ __all__ = [
     "Work",
     "check",
     "estimate",
+    "fit_rates",
     "hookimpl",
     "hookspec",
     "plan",

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
-from mimc_core.arrays import Floats
-from mimc_core.indices import Index, parents
+from mimc_core.errors import ConfigError
+from mimc_core.indices import Index, box, corner_of, parents
+from mimc_core.sampler import Rates
 from mimc_core.statistics.decay import Reading, steps_by_line
+from mimc_core.statistics.two_terms import two_leading_terms
 
 
 def _misfit(level: int) -> float:
@@ -31,7 +31,7 @@ def fitted_growth(costs: Mapping[Index, float], ndim: int) -> tuple[float, ...]:
     finest = {}
     for index in sorted(costs, key=lambda index: (max(index), sum(index))):
         for d, parent in parents(index):
-            if index[d] > 1 and index[d] == max(index):
+            if index[d] > 1 and index[d] == max(index) and parent in costs:
                 finest[d] = math.log2(costs[index] / costs[parent])
     return tuple(finest.get(d, math.nan) for d in range(ndim))
 
@@ -39,32 +39,31 @@ def fitted_growth(costs: Mapping[Index, float], ndim: int) -> tuple[float, ...]:
 def fitted_variance_terms(spreads: Mapping[Index, Reading], ndim: int) -> list[tuple[float, ...]]:
     """The exponents of two leading terms if they fit far better than one, else of one."""
     single = tuple(2 * rate for rate in fitted_decay(spreads, ndim))
-    inner = {index: reading for index, reading in spreads.items() if all(index) and reading.seen}
-    if ndim == 1 or len(inner) < 2 * (ndim + 1) + 2 or not all(map(math.isfinite, single)):
+    if ndim == 1 or not all(map(math.isfinite, single)):
         return [single]
-    from scipy.optimize import least_squares
+    return two_leading_terms(spreads, ndim) or [single]
 
-    design = np.array([(1, *(-level for level in index)) for index in inner], dtype=float)
-    logs = np.array([2 * math.log2(reading.value) for reading in inner.values()])
-    errors = np.array(
-        [
-            math.hypot(2.9 * reading.error / reading.value, _misfit(min(index) + 1))
-            for index, reading in inner.items()
-        ]
+
+def fit_rates(
+    means: Mapping[Index, float], variances: Mapping[Index, float], costs: Mapping[Index, float]
+) -> Rates:
+    """The rates of differences whose moments are known without sampling error.
+
+    A moment that is missing, zero or not finite is left out. A rate that none shows is NaN.
+    """
+    indices = [*means, *variances, *costs]
+    if len({len(index) for index in indices}) != 1 or min(map(min, indices)) < 0:
+        what = "indices of one length, with levels of 0 or more"
+        raise ConfigError.expected("means, variances and costs", what, sorted(set(indices)))
+    corner = corner_of(indices)
+
+    def readings(values: Mapping[Index, float]) -> dict[Index, Reading]:
+        known = {i: Reading(x, 0.0) for i, x in values.items() if x and math.isfinite(x)}
+        return dict.fromkeys(box(corner), Reading(0.0, math.inf)) | known
+
+    spreads = {index: math.sqrt(value) for index, value in variances.items() if value > 0}
+    return Rates(
+        mean=fitted_decay(readings(means), len(corner)),
+        variance=fitted_variance_terms(readings(spreads), len(corner)),
+        cost=fitted_growth({i: cost for i, cost in costs.items() if cost > 0}, len(corner)),
     )
-
-    def residuals(parameters: Floats) -> Floats:
-        terms = design @ parameters.reshape(-1, ndim + 1).T
-        misses: Floats = (np.logaddexp2.reduce(terms, axis=1) - logs) / errors
-        return misses
-
-    one = least_squares(residuals, np.array([logs.max(), *single]))
-    tilts = np.eye(ndim + 1)[1:] - np.array([0, *[1 / ndim] * ndim])
-    starts = [np.concatenate([one.x + 2 * tilt, one.x - 2 * tilt]) for tilt in tilts]
-    two = min((least_squares(residuals, start) for start in starts), key=lambda fit: fit.cost)
-    first, second = two.x.reshape(2, -1)[:, 1:]
-    # A term that falls faster in every direction is a correction, not a leading term.
-    both_lead = (first - second).max() > 0.7 and (second - first).max() > 0.7
-    if both_lead and one.cost - two.cost > 2 * (ndim + 1) and two.cost < one.cost / 3:
-        return sorted((tuple(first.tolist()), tuple(second.tolist())), reverse=True)
-    return [single]
