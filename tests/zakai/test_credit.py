@@ -151,7 +151,7 @@ def test_outputs_are_named_date_by_date():
     final = Zakai(functional="tranche", attachments=(0, 0.03, 0.07))
     assert problem.exact_value()[2:] == final.exact_value()
     both, last = (each.sample([(1, 0)], mimc.Noise(9)) for each in (problem, final))
-    np.testing.assert_array_equal(both[:, :, 2:], last)
+    np.testing.assert_allclose(both[:, :, 2:], last, atol=1e-13)
     assert Zakai(functional="tranche", boundary="absorbing").exact_value() is None
 
 

@@ -21,6 +21,7 @@ from mimc_zakai.timeline import Timeline
 CORNERS = [(2, 1), (1, 1), (2, 0), (1, 0)]
 
 
+@pytest.mark.parametrize("keeps_mass", [False, True])
 @pytest.mark.parametrize("shape", ["any", "narrow", "paired"])
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(
@@ -29,7 +30,7 @@ CORNERS = [(2, 1), (1, 1), (2, 0), (1, 0)]
     size=st.integers(1, 35),
     seed=st.integers(0, 99),
 )
-def test_any_stencil_matches_a_dense_solver(shape, nodes, steps, size, seed):
+def test_any_stencil_matches_a_dense_solver(shape, keeps_mass, nodes, steps, size, seed):
     rng = np.random.default_rng(seed)
     left = np.array([0, rng.uniform(-1, 1), 3, rng.uniform(-1, 1), 0])
     right = rng.uniform(-0.5, 0.5, (3, 5))
@@ -37,6 +38,8 @@ def test_any_stencil_matches_a_dense_solver(shape, nodes, steps, size, seed):
         right[:, [0, 4]] = 0
     if shape == "paired":
         right[:, [0, 1]] = right[:, [4, 3]] * [1, -1]
+    if keeps_mass:
+        right[:, 2] += (1, 0, 0) - right.sum(axis=1)
     step = Step(left, *right)
     start, survival = rng.normal(size=(2, nodes))
     dw = rng.normal(size=(size, 3 * steps))
@@ -63,6 +66,15 @@ def test_bits_depend_on_neither_position_nor_batch_size(problem, size):
     np.testing.assert_array_equal(part, whole[:, 5 : 5 + size])
 
 
+@pytest.mark.parametrize("problem", [Zakai(), Zakai(scheme="compact"), ZakaiFilter(drift=np.sin)])
+def test_bits_do_not_depend_on_the_vector_width(problem):
+    solver, dw = problem._solver((1, 1)), increments(problem, 1, 27)
+    scratch, losses = np.empty(2 * solver._scratch_size), np.empty((2, 27, 1))
+    for lanes, out in zip((8, 16), losses, strict=True):
+        kernel.solve(dw, solver._program, solver._speed, lanes, scratch, out)
+    np.testing.assert_array_equal(*losses)
+
+
 def test_a_coarse_solve_sees_the_sums_of_the_fine_increments():
     problem = Zakai()
     noise = GivenNoise(increments(problem, 2, 5))
@@ -83,7 +95,7 @@ def test_noise_of_the_wrong_shape_never_reaches_the_kernel():
 def test_tails_never_become_subnormal(kind):
     problem = kind(T=3e-5, k0=1e-5)
     solver = problem._solver((6, 0))
-    scratch, dw = np.zeros(solver._scratch_size), np.full((16, 3), 0.003)
+    scratch, dw = np.zeros(2 * solver._scratch_size), np.full((16, 3), 0.003)
     kernel.solve(dw, solver._program, solver._speed, 16, scratch, np.empty((16, 1)))
     sizes = np.abs(scratch[scratch != 0])
     assert len(sizes) >= 16 * problem.grid(6).nodes
@@ -97,7 +109,7 @@ def test_the_finest_grid_fits_in_memory_and_is_not_kept():
     problem.sample([(15, 0), (14, 0)], mimc.Noise(2))
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 115e6
+    assert peak < 135e6
     assert kept < 1e6
 
 

@@ -15,6 +15,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 Lanes = Any
@@ -25,7 +26,9 @@ ALIGNMENT_SLACK = 8
 """The numbers that a buffer needs to spare for `aligned`."""
 
 NEVER_SUBNORMAL = 1e-200
-"""Added to a density at every step: its tails would otherwise underflow, which is slow."""
+"""Added to a density: its tails would otherwise underflow, which is slow."""
+
+HAS_WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 

@@ -6,12 +6,37 @@ import numpy as np
 
 from mimc_core import Floats
 from mimc_zakai import kernel
-from mimc_zakai.kernel_lanes import ALIGNMENT_SLACK
+from mimc_zakai.kernel_lanes import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
+from mimc_zakai.kernel_sweeps import GENERAL, NARROW, PAIRED, Program
 from mimc_zakai.schemes import Step
 from mimc_zakai.timeline import Timeline
 
 # Past this size, halving the state's memory matters more than filling the processor.
 _MOST_NODES_FOR_16_LANES = 2**17
+
+
+def _shape(right: Floats) -> int:
+    far_left, left, _, near_right, far_right = right.T
+    excess = np.abs(right.sum(axis=2) - (1, 0, 0))
+    if (excess > 1e-15 * np.abs(right).sum(axis=2)).any():  # the stencil does not keep mass
+        return GENERAL
+    if not (far_left.any() or far_right.any()):
+        return NARROW
+    paired = (far_left == far_right).all() and (left == -near_right).all()
+    return PAIRED if paired else GENERAL
+
+
+def _factors(left: Floats) -> Floats:
+    kinds, nodes, _ = left.shape
+    padded = np.zeros((kinds, 2, nodes + 2, 3))
+    factors = padded[:, :, :nodes]
+    for matrix, sides in zip(left, factors, strict=True):
+        sides[0], sides[1] = matrix, matrix[::-1, ::-1]
+        for side in sides:
+            kernel.factorise(side)
+    # A sweep finishes the solve that came from the other side.
+    factors[..., 1:] = factors[:, ::-1, ::-1, 1:]
+    return padded
 
 
 class Solver:
@@ -28,18 +53,23 @@ class Solver:
         cut: Floats | None = None,
     ) -> None:
         """`left[kind]` has a row for each node, and `right[kind, p]` multiplies Z^p."""
-        for matrix in left:
-            kernel.factorise(matrix)
         # The noise comes in equal steps. Scaled to standard normals, it serves any others too.
         k = float(timeline.table[:, 0] @ np.take(timeline.step_lengths, timeline.table[:, 1]))
         k /= timeline.steps
         stencils = right / np.array([[1], [k**0.5], [k]])
         cut = np.empty(0) if cut is None else cut
-        self._program = kernel.Program(
-            start, timeline.steps, timeline.table, stencils, left, survival, cut
+        self._program = Program(
+            start,
+            timeline.steps,
+            timeline.table,
+            stencils,
+            _shape(right),
+            _factors(left),
+            survival,
+            cut,
         )
         self._speed = speed
-        self._lanes = 16 if len(start) <= _MOST_NODES_FOR_16_LANES else 8
+        self._lanes = 16 if HAS_WIDE_REGISTERS and len(start) <= _MOST_NODES_FOR_16_LANES else 8
         self._scratch_size = (len(start) + 4) * self._lanes + ALIGNMENT_SLACK
 
     def __call__(self, dw: Floats, losses: Floats) -> None:
@@ -56,7 +86,7 @@ def scheme_solver(
     cut: Floats | None = None,
 ) -> Solver:
     """For constant coefficients, given as one `Step` for each of the timeline's step lengths."""
-    left = np.repeat([[step.left[1:4]] for step in steps], len(start), axis=1)
+    left = np.broadcast_to([[step.left[1:4]] for step in steps], (len(steps), len(start), 3))
     right = np.array([[step.constant, step.linear, step.quadratic] for step in steps])
     return Solver(timeline, start, survival, left, right, cut=cut)
 
@@ -73,4 +103,5 @@ def filter_solver(
     for kind, k in enumerate(timeline.step_lengths):
         right[kind, :, 0] = 0, k**0.5, 0  # dM
         right[kind, :, 1] = -k / 2, 0, k / 2  # (dM^2 - k) / 2
-    return Solver(timeline, start, survival, left, right, speed=np.pad(gamma / (2 * h), (0, 2)))
+    speed = np.pad([gamma, -gamma[::-1]], [(0, 0), (0, 2)]) / (2 * h)
+    return Solver(timeline, start, survival, left, right, speed=speed)
