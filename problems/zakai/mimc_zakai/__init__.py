@@ -1,5 +1,6 @@
 """Zakai equations for `mimc`, and the parts from which to write a scheme or a functional."""
 
+from mimc_zakai import fourier
 from mimc_zakai.filtering import ZakaiFilter
 from mimc_zakai.functionals import Functional
 from mimc_zakai.problem import Zakai
@@ -15,4 +16,5 @@ __all__ = [
     "Step",
     "Zakai",
     "ZakaiFilter",
+    "fourier",
 ]

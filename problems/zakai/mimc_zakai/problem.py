@@ -11,6 +11,7 @@ import numpy as np
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai import truth
 from mimc_zakai.checks import checked_number, chosen, number, positive
+from mimc_zakai.fourier.bound import auto_k0, k0_warnings
 from mimc_zakai.grid import Grid
 from mimc_zakai.loss_problem import (
     NOTICEABLE_MASS,
@@ -41,6 +42,7 @@ class Zakai(LossProblem):
     rho: float = number(0.2, "a number with 0 <= rho < 1", lambda rho: 0 <= rho < 1)
     x_min: float = number(-10.0, "a finite number of at most 0", lambda x: x <= 0)
     x_max: float = positive(20.0)
+    k0: float | Literal["auto"] = 0.25  # type: ignore[assignment]
     boundary: Boundary = "none"
     monitor_every: float | None = None
 
@@ -60,6 +62,12 @@ class Zakai(LossProblem):
     @cached_property
     def resolved_scheme(self) -> Scheme:
         return chosen("scheme", self.scheme, Scheme, "mimc_zakai_schemes")  # type: ignore[type-abstract]
+
+    @cached_property
+    def resolved_k0(self) -> float:
+        if self.k0 == "auto":
+            return auto_k0(self)
+        return checked_number("k0", self.k0, 'a positive number or "auto"', lambda k0: k0 > 0)
 
     @cached_property
     def _cut_every(self) -> float | None:
@@ -95,7 +103,8 @@ class Zakai(LossProblem):
             (left, at_left, f"Set x_min = {x_min}."),
             (right, at_right, f"Set x_max = {x_max}."),
         ]
-        return [truncation_warning(*end) for end in ends if end[1] > NOTICEABLE_MASS]
+        warnings = [truncation_warning(*end) for end in ends if end[1] > NOTICEABLE_MASS]
+        return warnings + k0_warnings(self, indices)
 
     def _check_stable(self, index: Index, h: float, k: float) -> None:
         check_stable(self.resolved_scheme, index, h, k, self.mu, self.rho)
