@@ -2,7 +2,7 @@
 
 from mimc_core.api import check, estimate, plan, rates, run
 from mimc_core.arrays import Floats
-from mimc_core.backends import Backend, Serial, Threads
+from mimc_core.backends import Backend, Processes, Serial, Threads
 from mimc_core.checks.findings import CheckResult
 from mimc_core.costs import CostModel, Geometric, Measured, Work
 from mimc_core.errors import ConfigError, MimcError, SamplerError
@@ -39,6 +39,7 @@ __all__ = [
     "Noise",
     "Outlook",
     "Plan",
+    "Processes",
     "Rates",
     "RatesResult",
     "Result",

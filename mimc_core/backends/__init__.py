@@ -2,5 +2,6 @@
 
 from mimc_core.backends.base import Backend
 from mimc_core.backends.local import Serial, Threads
+from mimc_core.backends.processes import Processes
 
-__all__ = ["Backend", "Serial", "Threads"]
+__all__ = ["Backend", "Processes", "Serial", "Threads"]

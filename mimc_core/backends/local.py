@@ -18,6 +18,11 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not 1 <= workers <= 4096:
+        raise ConfigError.expected("workers", "a count from 1 to 4096", workers)
+
+
 class _Inline(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -44,8 +49,7 @@ class Threads(Backend):
     workers: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        if self.workers is not None and not 1 <= self.workers <= 4096:
-            raise ConfigError.expected("workers", "a count from 1 to 4096", self.workers)
+        check_workers(self.workers)
 
     @contextmanager
     def open(self) -> Iterator[tuple[Executor, int]]:

@@ -8,6 +8,8 @@ from typing import Any
 import attrs
 
 from mimc_core.backends import Backend
+from mimc_core.backends.borrowed import Borrowed
+from mimc_core.backends.local import check_workers
 from mimc_core.config.keys import respelled, spelling, under
 from mimc_core.config.references import anchored, is_reference, reference_to, referred
 from mimc_core.config.tables import (
@@ -114,8 +116,36 @@ class Choice:
         return next(names, None) or reference_to(kind)
 
 
+def _live_options(workers: int | None = None) -> int | None:
+    check_workers(workers)
+    return workers
+
+
+class _BackendChoice(Choice):
+    """A backend may also be a live object: an `Executor`, or what a plugin's backend adopts."""
+
+    def factory(self, table: Mapping[str, Any]) -> Factory | None:
+        return _live_options if self._is_live(table) else super().factory(table)
+
+    def build(self, table: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+        if not self._is_live(table):
+            return super().build(table)
+        options = dict(table)
+        thing = options.pop("name")
+        with under(self.key):
+            workers = _live_options(**arguments(_live_options, options))
+        for kind in (*registered(self.hook).values(), Borrowed):
+            if (backend := kind.adopt(thing, workers)) is not None:
+                return backend, {"name": placeholder(thing), "workers": workers}
+        what = "a name, a table, a Backend or a concurrent.futures.Executor"
+        raise ConfigError.expected(self.key, what, thing)
+
+    def _is_live(self, table: Mapping[str, Any]) -> bool:
+        return not isinstance(self.name(table), str | type | Backend | None)
+
+
 PROBLEM = Choice("problem", "mimc_problems", Sampler)
 INDEX_SET = Choice("index_set", "mimc_index_sets", IndexSetStrategy, "adaptive")
 COST = Choice("cost", "mimc_cost_models", CostModel, "work")
-BACKEND = Choice("backend", "mimc_backends", Backend, "threads")
+BACKEND = _BackendChoice("backend", "mimc_backends", Backend, "threads")
 CHOICES = {choice.key: choice for choice in (PROBLEM, INDEX_SET, COST, BACKEND)}

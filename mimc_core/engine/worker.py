@@ -1,14 +1,16 @@
 """What runs on a worker: draw noise, call the sampler, return moments."""
 
+import threading
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from mimc_core.arrays import Floats
 from mimc_core.engine.state import PROBE_SAMPLES, Probe
+from mimc_core.engine.warming import load_kernels
 from mimc_core.errors import ConfigError, SamplerError
 from mimc_core.indices import Index
 from mimc_core.methods import Term
@@ -17,6 +19,7 @@ from mimc_core.sampling.noise import Draw, Noise
 from mimc_core.statistics.moments import leaf_rows, merged
 
 _PROBE_STREAM = (2,)
+_TRIAL_SECONDS = 1.0  # a slower sampler is not worth a trial run on every worker
 
 
 class Piece(NamedTuple):
@@ -30,6 +33,10 @@ class Piece(NamedTuple):
     batch_start: int
     batch_size: int
 
+    @property
+    def stream(self) -> tuple[int, ...]:
+        return int(self.term.plain), *self.term.levels
+
 
 class Outcome(NamedTuple):
     rows: Floats
@@ -38,31 +45,57 @@ class Outcome(NamedTuple):
     drawn: int
 
 
-@attrs.frozen
+@attrs.define(eq=False)
 class Worker:
+    """One for each process, shared by its threads."""
+
     sampler: Sampler
     name: str
     sampling: type[Noise]
     seed: int
-    probe: Probe | None = None
+    root: Index
+    _warm: bool = attrs.field(default=False, init=False)
+    _warming: Any = attrs.field(factory=threading.Lock, init=False)
 
-    def run_probe(self, root: Index) -> Probe:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Worker, (self.sampler, self.name, self.sampling, self.seed, self.root)
+
+    def __call__(self, probe: Probe | None, pieces: Sequence[Piece]) -> Probe | list[Outcome]:
+        """The outcome of each piece; or, given no probe, the probe."""
+        load_kernels(self.sampling)
+        if probe is None:
+            return self._probe()
+        with self._warming:  # a sampler's first call may compile, and must not be timed
+            if not self._warm and probe.seconds < _TRIAL_SECONDS:
+                self._call(None, [self.root], Noise, _PROBE_STREAM, 0, 1)
+            self._warm = True
+        return [self._run(probe, piece) for piece in pieces]
+
+    def replay(self, probe: Probe | None, pieces: Sequence[Piece]) -> list[str]:
+        """For a task, the calls that it makes, as code."""
+        if probe is None:
+            return [self._code(None, [self.root], Noise, _PROBE_STREAM, 0, PROBE_SAMPLES)]
+        return [
+            self._code(probe, piece.solves, self.sampling, piece.stream, piece.start, piece.size)
+            for piece in pieces
+        ]
+
+    def _probe(self) -> Probe:
         """Time single samples; only the first call pays for compiling."""
         seconds = []
         for start in range(PROBE_SAMPLES):
             began = time.perf_counter()
-            values, draws = self._call([root], Noise, _PROBE_STREAM, start, 1)
+            values, draws = self._call(None, [self.root], Noise, _PROBE_STREAM, start, 1)
             seconds.append(time.perf_counter() - began)
+        self._warm = True
         outputs = values.shape[2] if values.ndim == 3 else 1
         return Probe(tuple(draws), outputs, values.ndim == 2, min(seconds))
 
-    def run(self, pieces: Sequence[Piece]) -> list[Outcome]:
-        return [self._run(piece) for piece in pieces]
-
-    def _run(self, piece: Piece) -> Outcome:
-        stream = (int(piece.term.plain), *piece.term.levels)
+    def _run(self, probe: Probe, piece: Piece) -> Outcome:
         began = time.perf_counter()
-        values, draws = self._call(piece.solves, self.sampling, stream, piece.start, piece.size)
+        values, draws = self._call(
+            probe, piece.solves, self.sampling, piece.stream, piece.start, piece.size
+        )
         seconds = time.perf_counter() - began
         values = values.reshape(len(piece.solves), piece.size, -1)
         rows = leaf_rows(values, piece.leaf, piece.start, self.sampling.replicates)
@@ -75,39 +108,55 @@ class Worker:
             )
         return Outcome(rows, seconds / piece.size, sum(width for _, width in draws))
 
+    def _code(
+        self,
+        probe: Probe | None,
+        solves: list[Index],
+        kind: type[Noise],
+        stream: tuple[int, ...],
+        start: int,
+        size: int,
+    ) -> str:
+        arguments = f"{size}, seed={self.seed}, stream={stream}, start={start}"
+        arguments += f", layout={probe.layout}" if probe and kind.replicates > 1 else ""
+        return f"sampler.sample({solves}, mimc.{kind.__name__}({arguments}))"
+
     def _call(
-        self, solves: list[Index], kind: type[Noise], stream: tuple[int, ...], start: int, size: int
+        self,
+        probe: Probe | None,
+        solves: list[Index],
+        kind: type[Noise],
+        stream: tuple[int, ...],
+        start: int,
+        size: int,
     ) -> tuple[Floats, list[Draw]]:
-        layout = self.probe.layout if self.probe else ()
-        noise = kind(size, self.seed, stream, start, layout)
+        noise = kind(size, self.seed, stream, start, probe.layout if probe else ())
 
         def failure(what: str) -> SamplerError:
-            arguments = f"{size}, seed={self.seed}, stream={stream}, start={start}"
-            arguments += f", layout={layout}" if kind.replicates > 1 else ""
             return SamplerError(
                 f"{self.name} {what} at index {solves[0]}. To replay that batch, call\n"
-                f"  sampler.sample({solves}, mimc.{kind.__name__}({arguments}))"
+                f"  {self._code(probe, solves, kind, stream, start, size)}"
             )
 
         try:
             returned = self.sampler.sample(list(solves), noise)
         except ConfigError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise failure(f"raised {type(error).__name__} ({error})") from error
         try:
             values = np.asarray(returned).astype(np.float64, casting="same_kind", copy=False)
         except (TypeError, ValueError) as error:
             raise failure(f"returned no array of real numbers ({error})") from error
-        if fault := self._fault(values, len(solves), size):
+        if fault := self._fault(probe, values, len(solves), size):
             raise failure(fault)
         return values, noise.draws
 
-    def _fault(self, values: Floats, solves: int, size: int) -> str | None:
-        if self.probe is None:
+    def _fault(self, probe: Probe | None, values: Floats, solves: int, size: int) -> str | None:
+        if probe is None:
             outputs = values.shape[2:3] if values.size else ()
         else:
-            outputs = () if self.probe.scalar else (self.probe.outputs,)
+            outputs = () if probe.scalar else (probe.outputs,)
         if values.shape != (solves, size, *outputs):
             return (
                 f"returned shape {values.shape} in place of {(solves, size, *outputs)}, which is "

@@ -30,4 +30,5 @@ def mimc_backends() -> dict[str, type[backends.Backend]]:
     return {
         "serial": backends.Serial,
         "threads": backends.Threads,
+        "processes": backends.Processes,
     }
