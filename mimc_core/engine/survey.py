@@ -49,9 +49,15 @@ def survey(
             refuse_if_needed(hierarchy)
         if job.sampling.replicates > 1:
             samples = Chooser(hierarchy, []).allocator.round_up(samples)
-        session.order(Choice(frozenset(indices), dict.fromkeys(map(Term, indices), samples), []))
-        if interruption := session.finish_round():
-            raise MimcError(f"stopped before all indices were sampled: {interruption.reason}")
+        # Until the axes show how much noise a sample draws, batches are too small to vectorise.
+        axes = [Term(index) for index in indices if sum(index) == max(index)]
+        for choice in (
+            Choice(frozenset(), dict.fromkeys(axes, job.sampling.replicates), []),
+            Choice(frozenset(indices), dict.fromkeys(map(Term, indices), samples), []),
+        ):
+            session.order(choice)
+            if interruption := session.finish_round():
+                raise MimcError(f"stopped before all indices were sampled: {interruption.reason}")
 
     evidence = weigh(hierarchy, indices)
     return RatesResult(
