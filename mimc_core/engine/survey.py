@@ -25,6 +25,11 @@ from mimc_core.statistics.rates import fitted_variance_terms
 _MOST_INDICES = 10_000
 
 
+def _after_first_round(watcher: Watcher) -> Watcher:
+    """The pace and the share done of a survey's first round say nothing of the whole."""
+    return lambda progress: watcher(progress) if progress.state.next_indices else None
+
+
 def survey(
     job: Job, max_index: Sequence[int], samples: int, watchers: Sequence[Watcher] = ()
 ) -> RatesResult:
@@ -39,7 +44,7 @@ def survey(
     method = METHODS["mimc" if len(groups) == job.sampler.ndim else "mlmc"]
     job = attrs.evolve(job, method=method, index_set=Adaptive(), goal=Goal(tol=1.0))
 
-    with open_session(job, State(), watchers) as session:
+    with open_session(job, State(), [*map(_after_first_round, watchers)]) as session:
         hierarchy = session.hierarchy
         if max(corner) > max(hierarchy.cap) or math.prod(n + 1 for n in corner) > _MOST_INDICES:
             what = f"levels up to {max(hierarchy.cap)}, and at most {_MOST_INDICES} indices"
