@@ -36,10 +36,10 @@ class Parcel:
 
     @cached_property
     def packed(self) -> tuple[str, str, bytes]:
-        import cloudpickle
+        from mimc_core.backends.pickling import pickled
 
         try:
-            return self._name, self._key, cloudpickle.dumps(self._function)
+            return self._name, self._key, pickled(self._function)
         except Exception as error:
             raise ConfigError(
                 f"{self._name} cannot be sent to other processes ({type(error).__name__}: "

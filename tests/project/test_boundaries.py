@@ -76,4 +76,5 @@ def test_light_commands_import_nothing_heavy(argument):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
-    assert not imported & {"numba", "scipy", "matplotlib", "distributed", "umbridge", "typeguard"}
+    assert not imported & {"numba", "scipy", "matplotlib", "typeguard"}
+    assert not imported & {"dask", "distributed", "umbridge", "requests", "cloudpickle"}

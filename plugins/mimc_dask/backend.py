@@ -1,0 +1,87 @@
+"""Which cluster to use. Dask is imported only when a run starts."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import attrs
+
+import mimc_core as mimc
+from mimc_dask.local import local_cluster
+
+_Opened = tuple[Executor, int | Callable[[], int]]
+
+
+@attrs.frozen
+class Dask(mimc.Backend):
+    """The cluster whose scheduler is at `address`; without one, a local cluster for this run.
+
+    A local cluster has `workers` processes, one per core by default. On another, the run follows
+    the number of threads as workers come and go, unless `workers` fixes the number to plan for.
+    """
+
+    address: str | None = None
+    workers: int | None = None
+    timeout: float = 10.0
+    """The seconds to wait for the scheduler to answer."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.address is not None and not self.address.strip():
+            what = 'the address of a scheduler, as "tcp://HOST:PORT"'
+            raise mimc.ConfigError.expected("address", what, self.address)
+        if self.workers is not None and not 1 <= self.workers <= 4096:
+            raise mimc.ConfigError.expected("workers", "a count from 1 to 4096", self.workers)
+        if not 0 < self.timeout < math.inf:
+            raise mimc.ConfigError.expected("timeout", "a positive number of seconds", self.timeout)
+        if find_spec("distributed") is None:
+            raise mimc.ConfigError("dask needs an extra: pip install 'mimc[dask]'", "name")
+
+    @classmethod
+    def adopt(cls, thing: object, workers: int | None) -> mimc.Backend | None:
+        distributed = sys.modules.get("distributed")  # whoever has a client has imported it
+        if distributed and isinstance(thing, distributed.Client):
+            return _GivenClient(thing, workers)
+        return None
+
+    @contextmanager
+    def open(self) -> Iterator[_Opened]:
+        with ExitStack() as stack:
+            address = self.address or stack.enter_context(local_cluster(self.workers))
+            client = stack.enter_context(self._connect(address))
+            yield stack.enter_context(_GivenClient(client, self.workers).open())
+
+    def _connect(self, address: Callable[[], str] | str) -> Any:
+        from distributed import Client  # while a local cluster is starting
+
+        where = address() if callable(address) else address
+        try:
+            return Client(where, timeout=self.timeout, set_as_default=False)
+        except OSError as error:
+            raise mimc.ConfigError(
+                f"no Dask scheduler answered at {where} in {self.timeout:g} s. Check the address "
+                "that `dask scheduler` printed, or raise backend.timeout",
+                "backend.address",
+            ) from error
+        except (ValueError, TypeError, RuntimeError) as error:
+            what = f'an address such as "tcp://HOST:PORT" ({error})'
+            raise mimc.ConfigError.expected("backend.address", what, where) from error
+
+
+@attrs.frozen
+class _GivenClient(mimc.Backend):
+    client: Any
+    workers: int | None
+
+    @contextmanager
+    def open(self) -> Iterator[_Opened]:
+        from mimc_dask.executor import ClusterExecutor
+
+        if self.client.asynchronous or self.client.status != "running":
+            raise mimc.ConfigError("this Dask client is closed, or asynchronous", "backend")
+        with ClusterExecutor(self.client) as executor:
+            executor.threads()  # says so if there are none yet
+            yield executor, self.workers or executor.threads

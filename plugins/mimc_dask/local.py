@@ -1,0 +1,67 @@
+"""A cluster on this machine, kept by a process of its own.
+
+There it does not run the user's script again, is out of reach of Ctrl-C, leaves the driver its
+GIL, and ends when the driver does.
+"""
+
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import mimc_core as mimc
+
+_LOOPBACK = "127.0.0.1"
+_START = "import sys; sys.path[:] = sys.argv[2:]; from mimc_dask.local import keep; keep()"
+# The keeper leaves at once, however busy its workers are. Python's tracker then tidies up.
+_QUIET = "ignore:resource_tracker"
+
+
+@contextmanager
+def local_cluster(workers: int | None) -> Iterator[Callable[[], str]]:
+    """Start a cluster. Gives a function that waits for its address."""
+    command = [sys.executable, "-W", _QUIET, "-c", _START, str(workers or 0), *map(str, sys.path)]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as keeper:
+
+        def address() -> str:
+            if not (line := keeper.stdout and keeper.stdout.readline()):
+                raise mimc.MimcError("the local Dask cluster did not start; its error is above")
+            return line.strip()
+
+        yield address
+
+
+def keep() -> None:
+    """Print the address of a new cluster, and keep it until standard input closes."""
+    announcement = os.dup(1)
+    os.dup2(2, 1)  # what samplers print must not mix with results
+    import dask
+    from dask.system import CPU_COUNT
+    from distributed import LocalCluster
+
+    scratch = tempfile.mkdtemp(prefix="mimc-dask-")
+    # Even without a dashboard, Dask serves a few pages, by default on a fixed port.
+    dask.config.set({f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")})
+    dask.config.set(temporary_directory=scratch)
+    try:
+        cluster = LocalCluster(
+            n_workers=int(sys.argv[1]) or CPU_COUNT,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=0,  # Dask would pause a worker whose solver needs more than its share
+            silence_logs=logging.ERROR,
+        )
+        with suppress(BrokenPipeError):  # the driver may have gone already
+            os.write(announcement, f"{cluster.scheduler_address}\n".encode())
+        sys.stdin.read()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)  # workers follow their parent

@@ -1,0 +1,107 @@
+"""Version 1.0 of the UM-Bridge protocol.
+
+The requests are those of `umbridge.HTTPModel`, which has no timeout, and reports a model that
+raised as a JSON decoding error.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+import mimc_core as mimc
+
+_CONNECT_SECONDS = 10.0
+_QUOTED_CHARACTERS = 200
+
+
+class ServerError(Exception):
+    """The server is down, slow or in error."""
+
+
+@attrs.frozen
+class Model:
+    url: str
+    name: str
+    timeout: float
+
+    def check(self) -> None:
+        """Refuse a server that cannot evaluate this model."""
+        info = self._ask("Info", None, "protocolVersion", "models")
+        if str(info["protocolVersion"]) not in ("1", "1.0"):
+            raise ServerError(f"{self.url} speaks UM-Bridge {info['protocolVersion']}, not 1.0")
+        if self.name not in info["models"]:
+            raise mimc.ConfigError.unknown("model", self.name, info["models"])
+        if not self._ask("ModelInfo", {}, "support")["support"].get("Evaluate"):
+            raise mimc.ConfigError(f"{self.name!r} does not support Evaluate", "model")
+
+    def input_sizes(self, config: Mapping[str, Any]) -> list[int]:
+        answer = self._ask("InputSizes", {"config": config}, "inputSizes")
+        return [int(size) for size in answer["inputSizes"]]
+
+    def evaluate(self, vectors: list[list[float]], config: Mapping[str, Any]) -> list[float]:
+        """The output vectors, end to end."""
+        output = self._ask("Evaluate", {"input": vectors, "config": config}, "output")["output"]
+        try:
+            return [float(value) for vector in output for value in vector]
+        except (TypeError, ValueError):
+            raise ServerError(
+                f"{self.url}/Evaluate returned {_quoted(str(output))}, not lists of numbers"
+            ) from None
+
+    def _ask(self, endpoint: str, body: Mapping[str, Any] | None, *keys: str) -> dict[str, Any]:
+        import requests
+
+        url, patience = f"{self.url.rstrip('/')}/{endpoint}", min(self.timeout, _CONNECT_SECONDS)
+        asked = f"{url} with config {json.dumps(body['config'])}" if body else url
+        try:
+            response = requests.request(
+                "GET" if body is None else "POST",
+                url,
+                json=None if body is None else {"name": self.name, **body},
+                timeout=(patience, self.timeout),
+                allow_redirects=False,
+            )
+        except requests.ReadTimeout:
+            raise ServerError(
+                f"{asked} gave no answer in {self.timeout:g} s. If the model needs longer, or "
+                "requests queue at the server, raise problem.timeout"
+            ) from None
+        except requests.RequestException as error:
+            raise ServerError(
+                f"cannot reach {url}: {_root_cause(error)}. Is the server running there?"
+            ) from None
+        answer, text = _parsed(response.content), _quoted(response.content.decode(errors="replace"))
+        if isinstance(fault := answer.get("error"), dict):
+            raise ServerError(f"{asked} reported {fault.get('type')}: {fault.get('message')}")
+        if response.status_code >= 500:
+            raise ServerError(f"{asked} failed with {text}. The server's log should say why")
+        if response.status_code != 200 or not all(key in answer for key in keys):
+            raise ServerError(
+                f"{url} answered {text} (HTTP {response.status_code}). Is it a UM-Bridge server?"
+            )
+        return answer
+
+
+def _parsed(content: bytes) -> dict[str, Any]:
+    # The Python server spells these as Python does, which is not JSON.
+    respelled = re.sub(rb"\bnan\b", b"NaN", re.sub(rb"\binf\b", b"Infinity", content))
+    for text in (content, respelled):
+        try:
+            answer = json.loads(text)
+        except ValueError:
+            continue
+        return answer if isinstance(answer, dict) else {}
+    return {}
+
+
+def _quoted(text: str) -> str:
+    return repr(" ".join(text.split())[:_QUOTED_CHARACTERS])
+
+
+def _root_cause(error: BaseException) -> str:
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    return getattr(error, "strerror", None) or str(error)

@@ -1,0 +1,115 @@
+"""On a real cluster, bound to 127.0.0.1, with the dashboard off."""
+
+import json
+import socket
+import sys
+import threading
+
+import pytest
+from distributed import Client, LocalCluster
+from support.cli import mimc_command
+from support.travellers import Decay, Fatal, Heavy, Raising, numbers, wait_until
+
+import mimc_core as mimc
+from mimc_dask.local import local_cluster
+
+
+@pytest.fixture(scope="module")
+def address():
+    with local_cluster(2) as started:
+        yield started()
+
+
+@pytest.fixture
+def empty_cluster():
+    with (
+        LocalCluster(
+            n_workers=0,
+            threads_per_worker=2,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def on(address, sampler, **options):
+    backend = {"name": "dask", "address": address}
+    return mimc.estimate(sampler, 0.01, seed=1, backend=backend, **options)
+
+
+def test_a_client_is_used_and_left_as_it_was(address, unbroken, tmp_path):
+    def plugins(dask_worker):
+        return sorted(dask_worker.plugins)
+
+    with Client(address, set_as_default=False) as client:
+        before = client.run(plugins)
+        result = mimc.estimate(Heavy(tmp_path / "log"), 0.01, seed=1, backend=client)
+        assert client.run(plugins) == before
+        through_executor = mimc.estimate(
+            Decay(), 0.01, seed=1, backend=client.get_executor(), workers=2, sampling="sobol"
+        )
+    assert numbers(result) == unbroken["random"]
+    assert numbers(through_executor) == unbroken["sobol"]
+    assert "<Client object>" in json.dumps(result.config, allow_nan=False)
+    arrivals = (tmp_path / "log").read_text().split()
+    assert len(arrivals) == len(set(arrivals)) > 0
+    with pytest.raises(mimc.ConfigError, match="client is closed"):
+        mimc.estimate(Decay(), 0.01, backend=client)
+
+
+def test_a_failing_sampler_is_reported_as_anywhere_else(address):
+    with pytest.raises(mimc.SamplerError, match=r"\(the mesh is tangled\) at index \(2,\)"):
+        on(address, Raising())
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_the_same_bits_though_a_worker_is_killed(address, sampling, unbroken, tmp_path):
+    assert numbers(on(address, Fatal(tmp_path, times=1), sampling=sampling)) == unbroken[sampling]
+    assert (tmp_path / "death-0").exists()
+
+
+def test_a_batch_that_always_kills_is_named(address, tmp_path):
+    def be_impatient(dask_scheduler):
+        dask_scheduler.allowed_failures = 0
+
+    with Client(address, set_as_default=False) as client:
+        client.run_on_scheduler(be_impatient)
+    with pytest.raises(mimc.SamplerError, match=r"Fatal at index \(0,\) was lost: .*Dask"):
+        on(address, Fatal(tmp_path, times=99, level=0))
+
+
+def test_a_run_waits_for_workers_that_join_late(empty_cluster, unbroken, caplog):
+    cluster, client = empty_cluster
+
+    def join():
+        wait_until(lambda: cluster.scheduler.tasks)
+        cluster.scale(2)
+
+    with mimc.registered("mimc_backends")["dask"].adopt(client, None).open() as (_, workers):
+        assert workers() == 0
+        (joining := threading.Thread(target=join)).start()
+        assert numbers(on(cluster.scheduler_address, Decay())) == unbroken["random"]
+        joining.join()
+        wait_until(lambda: workers() == 4)
+    assert "has no workers; waiting" in caplog.text
+
+
+def test_a_scheduler_that_is_down_is_bad_input():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        options = ["backend.name=dask", f"backend.address={address}", "backend.timeout=0.2"]
+        outcome = mimc_command("run", "gbm", *(f"--set={option}" for option in options))
+    assert outcome.status == 2
+    assert f"no Dask scheduler answered at {address}" in " ".join(outcome.err.split())
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(mimc.ConfigError, match=r"pip install 'mimc\[dask\]'"):
+        mimc.estimate(Decay(), 0.1, backend="dask")

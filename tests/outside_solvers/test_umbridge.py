@@ -1,0 +1,189 @@
+import math
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import psutil
+import pytest
+import umbridge
+from scipy import stats
+from support import umbridge_server
+from support.cli import mimc_command
+
+import mimc_core as mimc
+from mimc_core.config.jobs import make_job
+from mimc_umbridge import UMBridge
+from mimc_umbridge.inputs import block_widths, read_block
+
+NORMAL = {"distribution": "normal"}
+CONFIG = """
+tol = 0.02
+seed = 1
+cost = {name = "geometric", rates = [1]}
+
+[problem]
+name = "umbridge"
+config = {sigma = 0.2}
+inputs = [
+    {distribution = "lognormal", sigma = "0.1", size = 1},
+    {Distribution = "Uniform", low = 0.2, high = 0.4},
+    {distribution = "brownian", T = 1},
+]
+"""
+
+
+@contextmanager
+def served():
+    command = [sys.executable, umbridge_server.__file__]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, **pipes) as server:
+        address = f"http://127.0.0.1:{int(server.stdout.readline())}"
+        assert "forward" in umbridge.supported_models(address)
+        connections = psutil.Process(server.pid).net_connections()
+        assert {connection.laddr.ip for connection in connections} == {"127.0.0.1"}
+        yield address
+
+
+@pytest.fixture(scope="module", autouse=True)
+def without_a_proxy():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
+
+
+@pytest.fixture(scope="module")
+def url():
+    with served() as address:
+        yield address
+
+
+@pytest.fixture
+def dead_url():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{unused.getsockname()[1]}"
+
+
+def test_a_served_model_gives_its_known_mean(url, tmp_path):
+    (path := tmp_path / "model.toml").write_text(CONFIG)
+    outcome = mimc_command("run", path, f"--set=problem.url={url}", "--json")
+    result = outcome.json()
+    truth = math.exp(0.1**2 / 2) * (math.exp(0.4) - math.exp(0.2)) / 0.2
+    assert outcome.status == 0
+    assert abs(result["estimate"] - truth) < 3 * 0.02
+    # Only coupled increments make the differences this much steadier than the values.
+    assert result["indices"][2]["variance"] < result["indices"][0]["variance"] / 20
+    assert make_job(result["config"], {}).config == result["config"]
+
+
+@pytest.mark.parametrize(
+    ("key", "config"), [("level", {"level": [3, 1]}), (("space", "time"), {"space": 3, "time": 1})]
+)
+def test_it_gets_what_the_protocols_own_client_gets(url, key, config):
+    inputs = [NORMAL | {"size": 2, "mean": 5}, {"distribution": "constant", "value": 7}, NORMAL]
+    sampler = UMBridge(url=url, model="echo", ndim=2, index_key=key, first_level=1, inputs=inputs)
+    values = sampler.sample([(2, 0), (1, 0)], mimc.Noise(2, seed=1))
+    noise = mimc.Noise(2, seed=1)
+    pair, last = 5 + noise.normal(2)[1], noise.normal(1)[1]
+    levels, echoed = umbridge.HTTPModel(url, "echo")([[*pair.tolist(), 7], last.tolist()], config)
+    assert values[0, 1].tolist() == levels + echoed
+    assert values[1, 1].tolist() == [2, 1, *echoed]
+
+
+@pytest.mark.parametrize(
+    ("table", "law"),
+    [
+        (NORMAL | {"mean": 1, "std": 2}, stats.norm(1, 2)),
+        ({"distribution": "lognormal", "mu": 1, "sigma": 0.5}, stats.lognorm(0.5, scale=math.e)),
+        ({"distribution": "uniform", "low": -1, "high": 3}, stats.uniform(-1, 4)),
+        ({"distribution": "brownian", "T": 8}, stats.norm(0, 2)),
+    ],
+)
+def test_inputs_have_their_law_and_are_shared_between_sizes(table, law):
+    fine, coarse = read_block(table, "").draw(mimc.Noise(5000, seed=1), [4, 2])
+    assert stats.kstest(coarse.ravel(), law.cdf).pvalue > 1e-3
+    summed = table["distribution"] == "brownian"
+    assert np.array_equal(coarse, fine[:, ::2] + fine[:, 1::2] if summed else fine[:, :2])
+
+
+@pytest.mark.parametrize(
+    ("stated", "sizes", "widths"),
+    [
+        ([1, None, None], [3, 8], [1, 2, 8]),
+        ([2, None], [2, 8], [2, 8]),
+        ([None], [2, 8], None),
+        ([3], [2, 1], None),
+        ([2, 1], [2], None),
+    ],
+)
+def test_blocks_fill_the_models_vectors(stated, sizes, widths):
+    blocks = [read_block(NORMAL | ({"size": size} if size else {}), "") for size in stated]
+    assert block_widths(blocks, sizes) == widths
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"model": "slow", "timeout": 0.5}, mimc.SamplerError, r"no answer in 0.5 s.*\.timeout"),
+        ({"model": "raising"}, mimc.SamplerError, r"(?s)500.*server's log.*index \(0,\).*sample\("),
+        ({"model": "misshapen"}, mimc.SamplerError, "InvalidOutput: Output vector 0"),
+        ({"model": "nan"}, mimc.SamplerError, "returned nan for sample 0"),
+        ({"model": "mute"}, mimc.ConfigError, "problem.model: .*does not support Evaluate"),
+        ({"model": "foward"}, mimc.ConfigError, "problem.model: .*did you mean 'forward'"),
+        ({}, mimc.ConfigError, r"problem.inputs: .*vectors of sizes \[2, 1\]"),
+        ({"model": "nan", "outputs": [1]}, mimc.ConfigError, "problem.outputs: .*from 0 to 0"),
+    ],
+)
+def test_a_model_in_trouble_gives_a_clear_message(url, options, error, message):
+    problem = {"name": "umbridge", "url": url, "inputs": [NORMAL], **options}
+    with pytest.raises(error, match=message):
+        mimc.run({"tol": 0.1, "problem": problem})
+
+
+def test_a_server_that_is_down_or_is_something_else_is_bad_input(url, dead_url):
+    for address, message in ((dead_url, "Connection refused"), (f"{url}/x", "Is it a UM-Bridge")):
+        with pytest.raises(mimc.ConfigError, match=f"problem.url: .*{address}.*{message}"):
+            mimc.estimate(UMBridge(url=address, inputs=[NORMAL]), 0.1)
+
+
+def test_a_server_that_goes_down_mid_run_stops_it():
+    with served() as address:
+        sampler = UMBridge(url=address, inputs=[NORMAL] * 2, config={"sigma": 0.1})
+        assert sampler.sample([(0,)], mimc.Noise(3)).shape == (1, 3)
+    with socket.socket() as unused:  # holds the port, so that nothing else can be listening there
+        unused.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        unused.bind(("127.0.0.1", int(address.rpartition(":")[2])))
+        with pytest.raises(mimc.SamplerError, match=r"cannot reach .*Is the server running"):
+            mimc.estimate(sampler, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"url": None}, "problem.url: is missing"),
+        ({"url": "127.0.0.1"}, "problem.url: expected the address"),
+        ({"inputs": []}, "problem.inputs: expected"),
+        ({"inputs": [{}]}, r"inputs\[0\].distribution: is missing"),
+        ({"inputs": [{"distribution": "norml"}]}, "did you mean 'normal'"),
+        ({"inputs": [NORMAL, NORMAL | {"sd": 1}]}, r"inputs\[1\]: .*did you mean 'std'"),
+        ({"inputs": [NORMAL | {"std": -1}]}, "std: expected a positive number"),
+        ({"inputs": [NORMAL | {"mean": "0,5"}]}, "mean: expected a finite number"),
+        ({"inputs": [NORMAL | {"size": 1.5}]}, "size: expected a count"),
+        ({"inputs": [{"distribution": "uniform", "low": 2}]}, "high: expected a number above"),
+        ({"index_key": ["a", "b"]}, "problem.index_key: .*ndim = 1"),
+        ({"config": {"level": 1}}, "problem.config: cannot set 'level'"),
+        ({"timeout": 0}, "problem.timeout"),
+    ],
+)
+def test_bad_options_are_refused_without_asking_the_server(dead_url, options, message):
+    problem = {"name": "umbridge", "url": dead_url, "inputs": [NORMAL], **options}
+    with pytest.raises(mimc.ConfigError, match=message):
+        make_job({"tol": 1, "problem": {k: v for k, v in problem.items() if v is not None}}, {})
+
+
+def test_a_missing_extra_gives_the_install_command(dead_url, monkeypatch):
+    monkeypatch.setitem(sys.modules, "requests", None)
+    with pytest.raises(mimc.ConfigError, match=r"pip install 'mimc\[umbridge\]'"):
+        UMBridge(url=dead_url, inputs=[NORMAL])

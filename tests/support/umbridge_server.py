@@ -1,0 +1,60 @@
+"""A real UM-Bridge server on 127.0.0.1. It prints its port, and ends with its standard input."""
+
+import math
+import os
+import socket
+import sys
+import threading
+import time
+
+import umbridge
+from aiohttp import web
+
+
+class Function(umbridge.Model):
+    def __init__(self, name, function, inputs=lambda config: [1], outputs=(1,)):
+        super().__init__(name)
+        self.function, self.inputs, self.outputs = function, inputs, list(outputs)
+
+    def get_input_sizes(self, config):
+        return self.inputs(config)
+
+    def get_output_sizes(self, config):
+        return self.outputs
+
+    def supports_evaluate(self):
+        return self.function is not None
+
+    def __call__(self, parameters, config):
+        return self.function(*parameters, **config)
+
+
+def growth(start_and_rate, increments, level, sigma):
+    """Euler's scheme for dS = r S dt + sigma S dW on [0, 1]."""
+    start, rate = start_and_rate
+    return [[start * math.prod(1 + rate / 2**level + sigma * dw for dw in increments)]]
+
+
+def echo(*vectors, **config):
+    levels = config.get("level") or [config["space"], config["time"]]
+    return [[float(level) for level in levels], [x for vector in vectors for x in vector][:4]]
+
+
+MODELS = [
+    Function("forward", growth, lambda config: [2, 2 ** config["level"]]),
+    Function("echo", echo, lambda config: [3, 1], outputs=(2, 4)),
+    Function("slow", lambda x, level: time.sleep(1) or [x]),
+    Function("raising", lambda x, level: 1 / 0),
+    Function("misshapen", lambda x, level: [x + x]),
+    Function("nan", lambda x, level: [[math.nan]]),
+    Function("mute", None),
+]
+
+if __name__ == "__main__":
+    listener = socket.create_server(("127.0.0.1", 0))
+    print(listener.getsockname()[1], flush=True)
+    threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()
+    # serve_models takes no host, and would listen on every interface.
+    run_app = web.run_app
+    web.run_app = lambda app, port: run_app(app, sock=listener, print=None)
+    umbridge.serve_models(MODELS, max_workers=4)
