@@ -16,6 +16,20 @@ import mimc_core as mimc
 
 STRATEGIES = ("adaptive", "total-degree", "full-tensor", "split-region")
 PRESETS = ("zakai-compact", "zakai-coarse", "zakai-mlmc", "zakai-mlmc-explicit")
+OTHER_PROBLEMS = {
+    "zakai-absorbing": 3e-4,
+    "zakai-monitored": 3e-4,
+    "zakai-tranche": 2e-3,
+    "zakai-distribution": 1e-2,
+    "zakai-filter-linear": 3e-4,
+    "zakai-filter-lognormal": 3e-4,
+    "zakai-2d": 1e-3,
+    "gbm": 2e-2,
+    "gbm-geometric-asian": 1e-2,
+    "gbm-lookback": 2e-2,
+    "gbm-digital": 2e-2,
+    "gbm-barrier": 2e-2,
+}
 MOST_TRUE_RMSE = 1.1
 
 
@@ -54,6 +68,10 @@ def cases():
     yield "zakai, mc", preset("zakai", tol=1e-3, method="mc")
     yield "zakai, rho = 0.7", preset("zakai", tol=3e-4, problem={"rho": 0.7})
     yield "zakai, x0 = 8 (rare loss)", preset("zakai", tol=1e-5, problem={"x0": 8.0})
+    for name, tol in OTHER_PROBLEMS.items():
+        yield name, preset(name, tol=tol)
+    dated = {"dates": (2.5, 5.0)}
+    yield "zakai-absorbing, two dates", preset("zakai-absorbing", tol=3e-4, problem=dated)
     for name, (sampler, tol) in hard_cases().items():
         yield name, {"problem": sampler, "tol": tol}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from typeguard import TypeguardFinder, install_import_hook
+from typeguard import TypeguardFinder, install_import_hook, suppress_type_checks
 
 PYPROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
 PACKAGES = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
@@ -21,6 +21,13 @@ install_import_hook([Path(package).name for package in PACKAGES], cls=AllButKern
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+@pytest.fixture
+def unchecked():
+    """For tests of many whole runs, which checking every annotation slows down tenfold."""
+    with suppress_type_checks():
+        yield
 
 
 @pytest.fixture(autouse=True)

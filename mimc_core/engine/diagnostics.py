@@ -11,18 +11,20 @@ from mimc_core.statistics.faults import mismatch, stalled_directions, undecayed
 from mimc_core.statistics.moments import rounding_level, summary
 
 HIGH_KURTOSIS = 100.0
-# Heavy tails matter once they leave the estimate's variance this uncertain.
-_VARIANCE_DOUBT = 0.05
+# Heavy tails matter once they leave the estimate's variance this uncertain: as a share of tol^2,
+_TOLERANCE_DOUBT = 0.05
+_OWN_DOUBT = 0.5  # or of itself, for an output that is far inside its tolerance
 
 
 def diagnose(hierarchy: Hierarchy, evidence: Sequence[OutputEvidence]) -> list[str]:
     names = hierarchy.job.sampler.output_names() or range(len(evidence))
+    goals = hierarchy.job.goal.tolerances([output.estimate for output in evidence])
     warnings = []
     for position, (name, output) in enumerate(zip(names, evidence, strict=True)):
         found = (
             *_broken_telescope(hierarchy, output, position),
             *_no_decay(hierarchy, output),
-            *_heavy_tails(hierarchy, output),
+            *_heavy_tails(hierarchy, output, goals[position]),
             *_no_variation(hierarchy, output),
         )
         warnings += [f"Output {name}: {text}" if len(evidence) > 1 else text for text in found]
@@ -61,14 +63,16 @@ def _no_decay(hierarchy: Hierarchy, output: OutputEvidence) -> Iterator[str]:
         )
 
 
-def _heavy_tails(hierarchy: Hierarchy, output: OutputEvidence) -> Iterator[str]:
+def _heavy_tails(hierarchy: Hierarchy, output: OutputEvidence, goal: float) -> Iterator[str]:
     doubts = {}
     for term in hierarchy.job.method.summands(output.summaries):
         own = output.summary(term)
         if own.kurtosis > HIGH_KURTOSIS and output.std_error:
             share = (output.error(term) / output.std_error) ** 2
             doubts[term] = share * math.sqrt(own.kurtosis / own.samples)
-    if math.hypot(*doubts.values()) > _VARIANCE_DOUBT:
+    doubt = math.hypot(*doubts.values())
+    room = max(goal / output.rmse, 1.0) if doubts else 1.0
+    if doubt > min(_TOLERANCE_DOUBT * room * room, _OWN_DOUBT):
         term = max(doubts, key=doubts.__getitem__)
         yield (
             f"High kurtosis, {output.summary(term).kurtosis:.0f}, at index "

@@ -34,7 +34,9 @@ class OutputEvidence:
         """Whether noise was drawn but no sample at the root has differed from the first."""
         self.is_flat = self.is_constant and not any(d.mean or d.variance for d in differences)
         self.variances = Variances(self.summaries, cautious)
-        self.means = Means({index: self._reading(index) for index in self.summaries}, cautious)
+        readings = {index: self._reading(index) for index in self.summaries}
+        declared = hierarchy.declared_rates()
+        self.means = Means(readings, cautious, declared.mean if declared else ())
         summands = hierarchy.job.method.summands(indices)
         self.estimate = math.fsum(self.summary(term).mean for term in summands)
         self.std_error = math.hypot(*map(self.error, summands))

@@ -29,6 +29,8 @@ class Hierarchy:
         cap = job.index_set.max_index or (MAX_LEVEL,) * job.sampler.ndim
         self.cap = tuple(min(MAX_LEVEL, *(cap[d] for d in group)) for group in self.directions)
         self.refusals: dict[Index, ConfigError] = {}
+        # Mixed rates say too little about the diagonal to be carried over to it.
+        self._declared = job.sampler.declared_rates() if self.ndim == job.sampler.ndim else None
         self._allowed: dict[Index, bool] = {}
         self._solves: dict[Term, list[Index]] = {}
         self._works: dict[Term, float | None] = {}
@@ -55,8 +57,7 @@ class Hierarchy:
         return list(sampler.direction_names() or (f"l{d + 1}" for d in range(sampler.ndim)))
 
     def declared_rates(self) -> Rates | None:
-        """Mixed rates say too little about the diagonal to be carried over to it."""
-        return self.job.sampler.declared_rates() if self.ndim == self.job.sampler.ndim else None
+        return self._declared
 
     def allows(self, index: Index) -> bool:
         if index not in self._allowed:

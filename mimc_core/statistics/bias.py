@@ -1,7 +1,7 @@
 """The bias: the sum of |mean| over every index left out."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from mimc_core.indices import Index, parents, shifted
 from mimc_core.statistics.decay import Reading
@@ -30,9 +30,11 @@ def margin(indices: Collection[Index]) -> set[Index]:
 class Means:
     """For one output, |mean| at every index but the root. `readings` come coarsest first."""
 
-    def __init__(self, readings: Mapping[Index, Reading], cautious: bool = True) -> None:
+    def __init__(
+        self, readings: Mapping[Index, Reading], cautious: bool = True, theory: Sequence[float] = ()
+    ) -> None:
         self.readings = readings
-        self._trend = trend = Trend(readings, cautious)
+        self._trend = trend = Trend(readings, cautious, theory)
         self._subtrees: dict[Index, float] = {}
         smoothed: dict[Index, float] = {}
         for index, reading in readings.items():

@@ -15,6 +15,7 @@ SIGNIFICANT = 3.0
 
 _RATES = np.linspace(-1.0, 7.0, 161)
 _SLOWEST = 0.1
+_SLOWEST_THEORY = 0.5
 _CAUTION = 0.16  # one standard deviation below the median
 _OTHER_LINES = 0.25
 
@@ -116,7 +117,9 @@ def _ratio(rate: float) -> float:
 class Decay:
     """The ratios along one direction. Each line leans on the others until it has its own steps."""
 
-    def __init__(self, readings: Mapping[Index, Reading], direction: int, cautious: bool) -> None:
+    def __init__(
+        self, readings: Mapping[Index, Reading], direction: int, cautious: bool, theory: float
+    ) -> None:
         self._direction, self._cautious = direction, cautious
         lines = {
             line: _since_sign_change(readings, line, direction, steps)
@@ -143,9 +146,11 @@ class Decay:
 
         # One step cannot show that a rate is steady: each level seen earns one more order.
         earned = max(1, len({step.level for step in steps}))
+        # Coarse levels often fall faster than theory says, and slow down where noise hides it.
+        credible = min(earned, max(theory, _SLOWEST_THEORY))
         limits = [math.inf, *map(_speed_limit, lines.values())]
         self._pooled, *ratios = (
-            Ratio(_ratio(min(median, limit)), _ratio(min(low, earned, limit)))
+            Ratio(_ratio(min(median, limit)), _ratio(min(low, credible, limit)))
             for median, low, limit in zip(medians, lows, limits, strict=True)
         )
         self._by_line = dict(zip(lines, ratios, strict=True))

@@ -1,6 +1,7 @@
 """A positive quantity over all indices: known at some, continued geometrically to the rest."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from statistics import median_high
 
 from mimc_core.indices import Index, parents, shifted
@@ -10,8 +11,12 @@ from mimc_core.statistics.decay import Decay, Reading
 class Trend:
     """The caller fills `sizes` for the indices read, coarsest first, before asking for others."""
 
-    def __init__(self, readings: Mapping[Index, Reading], cautious: bool) -> None:
-        self.decay = [Decay(readings, d, cautious) for d in range(len(next(iter(readings))))]
+    def __init__(
+        self, readings: Mapping[Index, Reading], cautious: bool, theory: Sequence[float] = ()
+    ) -> None:
+        """Rates from `theory` can only slow the cautious decay down."""
+        rates = theory or [math.inf] * len(next(iter(readings)))
+        self.decay = [Decay(readings, d, cautious, rate) for d, rate in enumerate(rates)]
         self.sizes: dict[Index, float] = {}
         self._read = list(readings)
         self._entries: dict[int, float] = {}

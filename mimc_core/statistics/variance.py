@@ -30,9 +30,9 @@ class Variances:
             # A sample's kurtosis cannot exceed its size, so a small one takes its parents'.
             inherited = max((self.kurtosis[parent] for _, parent in parents(index)), default=0.0)
             self.kurtosis[index] = max(own.kurtosis, min(inherited, _distrust(inherited, own)), 1)
-            spread = math.sqrt(own.variance)
-            error = spread * math.sqrt(self.kurtosis[index] / own.samples) / 2
-            self.readings[index] = Reading(spread, error)
+            # With fewer samples than its kurtosis, a small spread is no sign of a fast decay.
+            spread, share = math.sqrt(own.variance), self.kurtosis[index] / own.samples
+            self.readings[index] = Reading(spread, spread * (math.sqrt(share) / 2 + share * share))
 
         self._spreads = Trend(self.readings, cautious)
         self._safe: dict[Index, float] = {}

@@ -18,6 +18,7 @@ QUICK = {name: config for name, config in cases() if "1-D" in name or config["to
 NAMES = [name for name in QUICK if "1-D" in name] + ["zakai, adaptive"]
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize("name", NAMES)
 def test_true_error_is_within_the_tolerance(name, sampling):
@@ -36,6 +37,15 @@ def test_bias_covers_everything_beyond_the_boundary(ndim):
     readings = {index: Reading(math.prod(map(fall, index)), 0.0) for index in indices}
     left_out = (1 + slow(0)) ** ndim - sum(reading.value for reading in readings.values())
     assert left_out <= Means(readings).bias(margin(set(indices))) < 2 * left_out
+
+
+def test_declared_rates_can_only_raise_the_bias():
+    readings = {(n,): Reading(4.0**-n, 0.0) for n in range(6)}
+    unaided, slower, faster = (
+        Means(readings, theory=rates).bias([(6,)]) for rates in [(), (1.0,), (8.0,)]
+    )
+    assert slower > 2 * unaided
+    assert faster == unaided
 
 
 def test_a_small_heavy_tailed_sample_leans_on_its_neighbours():

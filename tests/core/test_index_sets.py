@@ -83,6 +83,7 @@ def test_split_region_is_the_downward_closure_of_a_profit_level_set():
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("ndim", [1, 2, 3])
+@pytest.mark.usefixtures("unchecked")
 def test_every_strategy_works_without_declared_rates(strategy, ndim):
     sampler = Product([first_order] * ndim, decay=1.5)
     result = mimc.estimate(sampler, 0.02, seed=1, index_set=strategy())

@@ -18,6 +18,7 @@ def test_max_work_is_used_up_but_not_passed(method, max_work):
     assert abs(result.estimate - TRUTH) < 3 * result.rmse
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_budget_buys_as_much_as_a_tolerance_that_costs_the_same():
     by_tolerance = mimc.run("zakai", tol=1e-4, seed=1)
     by_budget = mimc.run("zakai", max_work=by_tolerance.work, seed=1)
