@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import mimc_core as mimc
 from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Scheme, Step, Zakai
+from mimc_zakai.stability import is_stable
 
 NUMBERS = ["mu", "rho", "T", "x0", "x_min", "x_max", "h0", "k0"]
 
@@ -82,6 +83,8 @@ def test_the_way_out_of_an_unstable_mixed_index_is_mlmc():
 def test_implicit_schemes_are_stable_on_every_mesh_only_for_small_rho(scheme):
     for index in [(0, 0), (15, 0), (0, 9), (15, 9), (7, 2)]:
         Zakai(scheme=scheme, rho=0.707).check_index(index)
+    for h, k in [(1, 0.25), (2**-15, 0.25), (1, 1e-6), (2**-15, 1e-6), (0.01, 0.01)]:
+        assert is_stable(Zakai(scheme=scheme).resolved_scheme.step(h, k, 0.081, 0.707))
     strong = Zakai(scheme=scheme, rho=0.72)
     strong.check_index((8, 8))
     for index in [(8, 0), (15, 0)]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai.schemes import Scheme, Step
+from mimc_zakai.schemes import Compact, Scheme, Step, Wide
 
 # Waves of about sqrt(k) in length decide, and on a fine grid their angles are tiny.
 _ANGLES = np.concatenate([np.geomspace(1e-6, 0.1, 96), np.linspace(0.1, np.pi, 97)])
@@ -34,7 +34,8 @@ def is_stable(step: Step) -> bool:
 
 def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rho: float) -> None:
     """Refuse a mesh on which some wave grows, and say which steps would do."""
-    if is_stable(scheme.step(h, k, mu, rho)):
+    proven = type(scheme) in (Wide, Compact) and 2 * rho * rho <= 1  # by the paper, on any mesh
+    if proven or is_stable(scheme.step(h, k, mu, rho)):
         return
     stable, unstable = 1e-9 * min(k, h * h), k
     advice = "No time step was found that is stable: choose another scheme."
