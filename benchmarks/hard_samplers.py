@@ -103,6 +103,33 @@ class Growth(mimc.Sampler):
         return math.exp(0.05)
 
 
+@attrs.frozen
+class Field(mimc.Sampler):
+    """The integral over 0 < x < 1 of u(x, 1), where du = x u dt + u dW / 2 and u(x, 0) = 1.
+
+    After a single time step the midpoint rule is exact, so differences vanish along that axis.
+    """
+
+    time: int
+    ndim = 2
+
+    def sample(self, indices, noise):
+        dw = noise.brownian(2 ** indices[0][self.time], 1.0)
+        return [
+            self.solve(2 ** index[1 - self.time], 2 ** index[self.time], dw) for index in indices
+        ]
+
+    def solve(self, cells, steps, dw):
+        x, w = (np.arange(cells) + 0.5) / cells, dw.reshape(len(dw), steps, -1, 1).sum(2)
+        return np.prod(1 + (x - 0.125) / steps + 0.5 * w + 0.125 * w * w, axis=1).mean(axis=1)
+
+    def work(self, index):
+        return 2 ** sum(index)
+
+    def exact_value(self):
+        return math.e - 1
+
+
 def hard_cases() -> dict[str, tuple[mimc.Sampler, float]]:
     """Each case by name, with its tolerance."""
     cases = {"Euler growth, 1-D": (Growth(), 1e-3)}
@@ -118,4 +145,6 @@ def hard_cases() -> dict[str, tuple[mimc.Sampler, float]]:
             f"mean of 1e9, {ndim}-D": (Product([first_order] * ndim, offset=1e9), tol),
         }
     cases["rare event, 1-D"] = (Step(1, threshold=3.2), 2e-4)
+    for time, axis in enumerate(("second", "first")):
+        cases[f"zero along the {axis} axis, 2-D"] = (Field(time), 2e-3)
     return cases

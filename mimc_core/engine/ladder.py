@@ -111,7 +111,7 @@ class Ladder:
 
     def _profit(self, index: Index) -> float:
         """The paper's mean / sqrt(variance * cost), unless the fewest samples would cost more."""
-        mean = max(output.means.at(index) / tol for output, tol in self._scaled)
+        mean = max(output.means.promise(index) / tol for output, tol in self._scaled)
         floor = self._hierarchy.job.min_samples * self._hierarchy.cost(Term(index))
         return mean / max(2 * self._effort * self._root_variance_cost(index), floor)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from mimc_core.indices import Index, parents, shifted
+from mimc_core.indices import Index, children, parents, shifted
 from mimc_core.statistics.decay import Reading
 from mimc_core.statistics.trend import Trend
 
@@ -36,6 +36,7 @@ class Means:
         self.readings = readings
         self._trend = trend = Trend(readings, cautious, theory)
         self._subtrees: dict[Index, float] = {}
+        self._promises: dict[Index, float] = {}
         smoothed: dict[Index, float] = {}
         for index, reading in readings.items():
             smoothed[index] = size = _smoothed(reading, trend.continued(index))
@@ -50,20 +51,61 @@ class Means:
     def at(self, index: Index) -> float:
         return self._trend.size(index)
 
+    def promise(self, index: Index) -> float:
+        """The largest |mean| that adding `index` gives, or opens the way to.
+
+        Differences can vanish along a whole line, as where the coarsest time step makes a
+        quadrature exact. The lines above it cannot grow unless it does.
+        """
+        if index not in self._promises:
+            if index in self.readings:
+                behind = [
+                    self.promise(child) for child in children(index) if child in self.readings
+                ]
+            else:
+                behind = [
+                    self._ratio(index, d) * self.promise(parent)
+                    for d, parent in parents(index)
+                    if index[d] > 1 and self.promise(parent) > self.at(parent)
+                ]
+            self._promises[index] = max([self.at(index), *behind])
+        return self._promises[index]
+
     def bias(self, roots: Iterable[Index]) -> float:
         """The sum over the subtrees at `roots`, the `margin` of an index set."""
         return math.fsum(map(self._subtree, roots))
 
+    def _ratio(self, index: Index, direction: int) -> float:
+        return self._trend.decay[direction].through(index).safe
+
     def _subtree(self, root: Index) -> float:
         if root not in self._subtrees:
-            if sum(root) == 1 and root not in self.readings:
-                return math.inf  # nothing is known of this direction
-            total = self.at(root)
-            for d in range(_last_direction(root), len(root)):
-                series = 1 / (1 - self._trend.decay[d].through(root).safe)
-                total *= series if root[d] else 1 + self._trend.entry(d) * series
+            if root in self.readings:
+                total = self.at(root) + sum(map(self._subtree, branches(root)))
+            elif sum(root) == 1:
+                total = math.inf  # nothing is known of this direction
+            else:
+                total = max(self._from_its_root(root), self._from_its_neighbours(root))
             self._subtrees[root] = total
         return self._subtrees[root]
+
+    def _from_its_root(self, root: Index) -> float:
+        total = self.at(root)
+        for d in range(_last_direction(root), len(root)):
+            series = 1 / (1 - self._ratio(root, d))
+            total *= series if root[d] else 1 + self._trend.entry(d) * series
+        return total
+
+    def _from_its_neighbours(self, root: Index) -> float:
+        """What was seen one level down, which counts where the root's own line shows little."""
+        last, guesses = _last_direction(root), [0.0]
+        for d, parent in parents(root):
+            if root[d] > 1 and (d < last or parent not in self.readings):
+                guesses.append(self._ratio(root, d) * self._subtree(parent))
+            elif root[d] > 1:
+                ratios = {side: self._ratio(side, d) for side in branches(parent)[1:]}
+                guesses.append(sum(r / (1 - r) * self._subtree(side) for side, r in ratios.items()))
+        return max(guesses)
 
 
 def _smoothed(reading: Reading, predicted: float | None) -> float:

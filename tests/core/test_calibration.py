@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 from calibration import calibrate, cases
-from hard_samplers import slow
+from hard_samplers import Field, slow
 
+import mimc_core as mimc
 from mimc_core.indices import box, coarse_first
 from mimc_core.statistics.bias import Means, margin
 from mimc_core.statistics.decay import Reading
@@ -57,3 +58,11 @@ def test_a_small_heavy_tailed_sample_leans_on_its_neighbours():
 def test_variance_of_well_sampled_terms_is_barely_raised():
     variances = Variances({(n,): Summary(10**6, 0.0, 4.0**-n, 3.0) for n in range(4)})
     assert np.allclose([variances.at((n,)) * 4.0**n for n in range(4)], 1, atol=0.01)
+
+
+@pytest.mark.usefixtures("unchecked")
+@pytest.mark.parametrize("time", [0, 1])
+def test_an_axis_of_zero_differences_hides_nothing_behind_it(time):
+    result = mimc.estimate(Field(time), 5e-4, seed=1, sampling="sobol")
+    assert abs(result.estimate - (math.e - 1)) < 3 * 5e-4
+    assert max(each.index[1 - time] for each in result.indices) >= 4
