@@ -52,13 +52,13 @@ def fit_rates(
     A moment that is missing, zero or not finite is left out. A rate that none shows is NaN.
     """
     indices = [*means, *variances, *costs]
-    if len({len(index) for index in indices}) != 1 or min(map(min, indices)) < 0:
+    if len({len(index) for index in indices}) != 1 or min(min(i, default=-1) for i in indices) < 0:
         what = "indices of one length, with levels of 0 or more"
         raise ConfigError.expected("means, variances and costs", what, sorted(set(indices)))
     corner = corner_of(indices)
 
     def readings(values: Mapping[Index, float]) -> dict[Index, Reading]:
-        known = {i: Reading(x, 0.0) for i, x in values.items() if x and math.isfinite(x)}
+        known = {i: Reading(float(x), 0.0) for i, x in values.items() if x and math.isfinite(x)}
         return dict.fromkeys(box(corner), Reading(0.0, math.inf)) | known
 
     spreads = {index: math.sqrt(value) for index, value in variances.items() if value > 0}

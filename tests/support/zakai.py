@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 import mimc_core as mimc
+from mimc_zakai import D1, D2, IDENTITY, Scheme, Step
 
 
 class GivenNoise(mimc.Noise):
@@ -48,3 +49,11 @@ def dense_density(step, start, normals):
     for z in normals:
         v = np.linalg.solve(left, (constant + z * linear + z * z * quadratic) @ v)
     return v
+
+
+class Euler(Scheme):
+    """A scheme that the plugin does not know: no Milstein term, and no declared orders."""
+
+    def step(self, h, k, mu, rho):
+        left = IDENTITY + mu * k / (2 * h) * D1 - k / (2 * h**2) * D2
+        return Step(left, IDENTITY, -((rho * k) ** 0.5) / (2 * h) * D1)

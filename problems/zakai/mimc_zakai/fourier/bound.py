@@ -79,7 +79,7 @@ def k0_warnings(problem: "Zakai", indices: Sequence[Index]) -> list[str]:
 
 
 def _warning(problem: "Zakai", index: Index, finest_h: float) -> str:
-    risk = "Short waves from the initial Dirac may keep differences from falling with h"
+    risk = "Short waves from the initial Dirac may slow the fall of differences with h"
     enough = _fewest_steps(problem, finest_h)
     if enough is None:
         return f'{risk}: {_why_no_bound(problem)}. method = "mlmc" avoids them.'

@@ -19,6 +19,8 @@ def from_values(values: Complexes, depth: int) -> Complexes:
 def product(a: Complexes, b: Complexes, depth: int) -> Complexes:
     if not depth:
         return a * b
+    if depth == 1:  # saves two calls in three
+        return np.array([a[0] * b[0], a[1] * b[0] + (a[0] + a[1]) * b[1]])
     change = product(a[1], b[0], depth - 1) + product(a[0] + a[1], b[1], depth - 1)
     return np.array([product(a[0], b[0], depth - 1), change])
 

@@ -90,7 +90,7 @@ def exact_moments(problem: "Zakai", index: Index, method: str = "mimc") -> Momen
     means = 2 * differences.mixed_difference(waves.weights, at_end, depth)
     surviving = math.fsum(means.real)
     square = mean_square(waves)
-    variance = max(square.value - surviving**2, 0.0)
+    variance = max(square.value - math.fsum(means.real[square.kept]) ** 2, 0.0)
 
     # A power's relative error grows with its exponent. Rounding in one wave's weight or factor is
     # absolute, so no differencing makes it smaller.

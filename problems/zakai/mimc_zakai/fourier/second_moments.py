@@ -29,6 +29,8 @@ class MeanSquare(NamedTuple):
     """The sum of all waves' root mean squares. What cancels in the double sum is of this size."""
     missed: float
     """The same sum over the waves left out: a bound on the error in the root of `value`."""
+    kept: np.ndarray
+    """The waves that `value` counts."""
 
 
 def _pair_moments(weights: Complexes, one_step: Complexes, like: Waves) -> Floats:
@@ -87,8 +89,9 @@ def mean_square(waves: Waves) -> MeanSquare:
 
     def down_to(missed: float, most: int) -> MeanSquare:
         count = min(int((tails > missed).sum()), most)
-        value = _double_sum(waves.only(strongest_first[:count])) if count else 0.0
-        return MeanSquare(max(value, 0.0), float(tails[0]), float(tails[count]))
+        kept = strongest_first[:count]
+        value = _double_sum(waves.only(kept)) if count else 0.0
+        return MeanSquare(max(value, 0.0), float(tails[0]), float(tails[count]), kept)
 
     first = down_to(_NEGLIGIBLE * tails[0], _MANY_WAVES)
     enough = _GOOD_ENOUGH * math.sqrt(first.value)

@@ -63,7 +63,7 @@ def amplification(problem: "Zakai", index: Index, gamma: ArrayLike, z: ArrayLike
     `gamma` and `z` broadcast against each other.
     """
     step, h, _ = mesh_at(check_problem(problem), check_levels("index", index))
-    a, b, c = factor_parts(step, h * _finite("gamma", gamma))
+    a, b, c = factor_parts(step, np.asarray(h * _finite("gamma", gamma)))
     z = _finite("z", z)
     return np.asarray(1 + a + b * z + c * (z * z - 1) / math.sqrt(2))
 
@@ -71,7 +71,7 @@ def amplification(problem: "Zakai", index: Index, gamma: ArrayLike, z: ArrayLike
 def mean_square_gain(problem: "Zakai", index: Index, gamma: ArrayLike) -> Floats:
     """The mean of |amplification|^2 over the normal, for each wave number `gamma`."""
     step, h, _ = mesh_at(check_problem(problem), check_levels("index", index))
-    angles = h * _finite("gamma", gamma)
+    angles = np.asarray(h * _finite("gamma", gamma))
     return stability.mean_square_gains(step, angles.ravel()).reshape(angles.shape)
 
 

@@ -14,8 +14,8 @@ from mimc_zakai.grid import MAX_NODES, Grid
 if TYPE_CHECKING:
     from mimc_zakai.problem import Zakai
 
-# A factor over four steps is symmetric in their normals. Its orthonormal basis has, for each (i, j),
-# the sum of all products in which i steps give Z, j give (Z^2 - 1) / sqrt(2), and the rest give 1.
+# A factor over four steps is symmetric in their normals. Its orthonormal basis has, for each
+# (i, j), the sum of all products in which i steps give Z, j give (Z^2 - 1) / sqrt(2), the rest 1.
 _POWERS = [(i, j) for i in range(5) for j in range(5 - i)]
 
 
