@@ -17,6 +17,7 @@ _TASKS_A_WORKER = 8
 _LAST_TASKS_A_WORKER = 48  # tasks shrink to this share as a round ends, so that none idles long
 _SLOW_BATCH_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.002
+_DISPATCH_SECONDS = 0.003  # what a cluster's scheduler spends on a task, while all workers wait
 _TASK_SECONDS_A_WORKER = 0.025  # keeps the driver's load flat as workers are added
 _LONGEST_TASK_SECONDS = 4.0  # bounds the wait for a checkpoint or an interrupt
 
@@ -33,7 +34,9 @@ def cut_round(hierarchy: Hierarchy, workers: Callable[[], int]) -> Iterator[list
     def share() -> float:
         """The seconds that the next task may take."""
         tapered = max(min(total / _TASKS_A_WORKER, left / 2), total / _LAST_TASKS_A_WORKER)
-        fair = tapered / count if (count := workers()) > 1 else math.inf
+        count = workers()
+        worth_sending = min(_DISPATCH_SECONDS * count, total / (2 * count))
+        fair = max(tapered / count, worth_sending) if count > 1 else math.inf
         return max(min(fair, longest), _SHORTEST_TASK_SECONDS)
 
     task: list[Piece] = []

@@ -1,5 +1,6 @@
 """Which cluster to use. Dask is imported only when a run starts."""
 
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ import attrs
 import mimc_core as mimc
 from mimc_dask.local import local_cluster
 
+_ADDRESS = 'the address of a scheduler, as "tcp://HOST:PORT"'
 _Opened = tuple[Executor, int | Callable[[], int]]
 
 
@@ -31,8 +33,7 @@ class Dask(mimc.Backend):
 
     def __attrs_post_init__(self) -> None:
         if self.address is not None and not self.address.strip():
-            what = 'the address of a scheduler, as "tcp://HOST:PORT"'
-            raise mimc.ConfigError.expected("address", what, self.address)
+            raise mimc.ConfigError.expected("address", _ADDRESS, self.address)
         if self.workers is not None and not 1 <= self.workers <= 4096:
             raise mimc.ConfigError.expected("workers", "a count from 1 to 4096", self.workers)
         if not 0 < self.timeout < math.inf:
@@ -51,24 +52,36 @@ class Dask(mimc.Backend):
     def open(self) -> Iterator[_Opened]:
         with ExitStack() as stack:
             address = self.address or stack.enter_context(local_cluster(self.workers))
-            client = stack.enter_context(self._connect(address))
+            client = self._connect(address)
+            stack.callback(_close, client)
             yield stack.enter_context(_GivenClient(client, self.workers).open())
 
     def _connect(self, address: Callable[[], str] | str) -> Any:
         from distributed import Client  # while a local cluster is starting
+        from distributed.comm import get_address_host_port
 
         where = address() if callable(address) else address
+        try:
+            get_address_host_port(where)
+        except (ValueError, NotImplementedError) as error:
+            raise mimc.ConfigError.expected("backend.address", _ADDRESS, where) from error
         try:
             return Client(where, timeout=self.timeout, set_as_default=False)
         except OSError as error:
             raise mimc.ConfigError(
-                f"no Dask scheduler answered at {where} in {self.timeout:g} s. Check the address "
-                "that `dask scheduler` printed, or raise backend.timeout",
+                f"no Dask scheduler answered at {where} in {self.timeout:g} s. Check the "
+                "address that `dask scheduler` printed, or raise backend.timeout",
                 "backend.address",
             ) from error
-        except (ValueError, TypeError, RuntimeError) as error:
-            what = f'an address such as "tcp://HOST:PORT" ({error})'
-            raise mimc.ConfigError.expected("backend.address", what, where) from error
+        except (RuntimeError, TypeError) as error:  # TLS without certificates, for one
+            raise mimc.ConfigError(f"cannot join {where}: {error}", "backend.address") from error
+
+
+def _close(client: Any) -> None:
+    from distributed.utils import silence_logging_cmgr
+
+    with silence_logging_cmgr(logging.CRITICAL):  # one that is reconnecting logs a traceback
+        client.close()
 
 
 @attrs.frozen

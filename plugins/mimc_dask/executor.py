@@ -18,7 +18,7 @@ import mimc_core as mimc
 log = logging.getLogger("mimc")
 
 _RECOUNT_SECONDS = 0.5
-_GONE = "the Dask scheduler went away or cancelled it"
+_GONE = "the Dask scheduler went away, or cancelled this run's tasks. Its log should say why"
 
 
 class _Delivery(WorkerPlugin):  # type: ignore[misc]
@@ -57,7 +57,7 @@ class ClusterExecutor(Executor):
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         if not self._is_connected():
-            raise BrokenExecutor(_GONE)
+            raise mimc.MimcError(_GONE)
         if fn not in self._deliveries:
             self._deliveries[fn] = self._deliver(fn)
         # As bytes, which Dask does not search for keys and collections.
@@ -93,7 +93,7 @@ class ClusterExecutor(Executor):
 
 def _relay(future: Future[Any], task: Future[Any]) -> None:
     if task.cancelled():
-        future.set_exception(BrokenExecutor(_GONE))
+        future.set_exception(mimc.MimcError(_GONE))
     elif isinstance(error := task.exception(), KilledWorker):
         future.set_exception(
             BrokenExecutor(f"{error.allowed_failures + 1} Dask workers died in turn")

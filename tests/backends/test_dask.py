@@ -5,6 +5,7 @@ import socket
 import sys
 import threading
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from support.cli import mimc_command
@@ -99,6 +100,22 @@ def test_a_run_waits_for_workers_that_join_late(empty_cluster, unbroken, caplog)
     assert "has no workers; waiting" in caplog.text
 
 
+def test_a_scheduler_that_goes_away_stops_the_run(empty_cluster):
+    cluster, client = empty_cluster
+    client.close()
+
+    def stop():
+        wait_until(lambda: cluster.scheduler.tasks)
+        cluster.sync(cluster.scheduler.close)
+
+    (stopping := threading.Thread(target=stop)).start()
+    with pytest.raises(mimc.MimcError, match="scheduler went away"):
+        on(cluster.scheduler_address, Decay())
+    stopping.join()
+    with dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}):
+        cluster.close()  # it tries to tell the scheduler
+
+
 def test_a_scheduler_that_is_down_is_bad_input():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -107,6 +124,12 @@ def test_a_scheduler_that_is_down_is_bad_input():
         outcome = mimc_command("run", "gbm", *(f"--set={option}" for option in options))
     assert outcome.status == 2
     assert f"no Dask scheduler answered at {address}" in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize("address", ["", "pigeon://127.0.0.1:1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(mimc.ConfigError, match=r"backend\.address: expected the address"):
+        on(address, Decay())
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):

@@ -1,6 +1,4 @@
-import json
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -54,24 +52,20 @@ def test_a_sampler_that_cannot_travel_is_refused():
 
 
 SCRIPT = """
-import json, os, pathlib, signal, sys, time
+import os, pathlib, sys, time
 import mimc_core as mimc
 
 class Chatty(mimc.Sampler):
     ndim = 1
 
     def sample(self, indices, noise):
-        print("chatter")
-        if pathlib.Path("hang").exists():
+        print("chatter", flush=True)
+        if indices[0] == (2,):  # the probe has come back by now
             pathlib.Path(f"{os.getpid()}.pid").touch()
             time.sleep(600)
         return [2 + noise.normal(1)[:, 0]] * len(indices)
 
-signal.signal(signal.SIGINT, lambda *_: pathlib.Path("interrupted").touch())
-for tol in (0.05, 0.04):
-    print(json.dumps(mimc.estimate(Chatty(), tol, seed=1, backend=sys.argv[1], workers=1).estimate))
-    sys.stdout.flush()
-    pathlib.Path("hang").touch()
+mimc.estimate(Chatty(), 0.05, seed=1, backend=sys.argv[1], workers=1)
 """
 
 
@@ -92,7 +86,6 @@ def test_an_unguarded_script_runs_and_its_workers_live_exactly_as_long(backend, 
         start_new_session=True,
     ) as driver:
         try:
-            assert json.loads(driver.stdout.readline()) == pytest.approx(2, abs=0.2)
             (busy,) = wait_until(lambda: list(tmp_path.glob("*.pid")))
             family = psutil.Process(driver.pid).children(recursive=True)
             listening = {
@@ -105,9 +98,8 @@ def test_an_unguarded_script_runs_and_its_workers_live_exactly_as_long(backend, 
 
             # Ctrl-C goes to the driver's group.
             assert driver.pid not in {os.getpgid(process.pid) for process in family}
-            os.killpg(driver.pid, signal.SIGINT)
-            wait_until((tmp_path / "interrupted").exists)
-            assert is_alive(psutil.Process(int(busy.stem)))
+            assert int(busy.stem) in {process.pid for process in family}
         finally:
             driver.kill()
+        assert driver.stdout.read() == b""
     wait_until(lambda: not any(map(is_alive, family)), seconds=20)

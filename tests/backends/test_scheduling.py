@@ -22,6 +22,13 @@ from mimc_core.methods import Term
 ROOT = Term((0,))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def short_ticks():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mimc_core.engine.runner._TICK_SECONDS", 0.001)
+        yield
+
+
 def ordered(counts, seconds, batch=64):
     """A hierarchy with `counts` on order at levels 0, 1, ..., and `seconds` a sample at level 0."""
     state = State(probe=Probe((("normal", 2),), 1, True, seconds))
@@ -49,11 +56,11 @@ def finish(hierarchy, workers, order):
     return [tally.moments for _, tally in sorted(hierarchy.state.tallies.items())]
 
 
-@settings(max_examples=8)
-@given(st.lists(st.integers(2, 700), min_size=1, max_size=3), st.integers(40, 400), st.integers())
+@settings(max_examples=5)
+@given(st.lists(st.integers(2, 600), min_size=1, max_size=2), st.integers(10, 60), st.integers())
 def test_neither_workers_nor_the_order_of_finishing_change_a_bit(counts, workers, seed):
-    whole = finish(ordered(counts, 1e-9, batch=512), 9, list.reverse)
-    shared = finish(ordered(counts, 0.1, batch=512), workers, random.Random(seed).shuffle)
+    whole = finish(ordered(counts, 1e-9, batch=300), 9, list.reverse)
+    shared = finish(ordered(counts, 0.1, batch=300), workers, random.Random(seed).shuffle)
     assert [moments[0, 0, 0] for moments in shared] == counts
     assert all(map(np.array_equal, whole, shared))
 

@@ -65,7 +65,7 @@ class Heavy(Decay):
     """Carries a megabyte, and notes in `log` each process that unpickles it."""
 
     def __init__(self, log):
-        self.log, self.ballast = log, np.ones(2**17)
+        self.log, self._ballast = log, np.ones(2**17)
 
     def __setstate__(self, state):
         vars(self).update(state)
