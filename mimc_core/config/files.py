@@ -26,6 +26,7 @@ _MARKS = {
 # What word processors and PDF files put for quotes, minus signs and spaces.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u2013\u00a0", "\"\"''-- ", "\u200b")
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+_FENCED = re.compile(r"\A(\s*+)```\w*+[ \t]*+(\n.*\n)```\s*+\Z", re.DOTALL)
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
 _DECIMAL_COMMAS = re.compile(r"\[\s*+-?\d++,\d++(?:,\s++-?\d++,\d++)++,?\s*+\]")
 _USE_A_POINT = "write decimals with a point, and no thousands separator"
@@ -41,7 +42,7 @@ _ADVICE = {
 
 def read_config(path: Path) -> dict[str, Any]:
     text, is_guess = _read_text(path)
-    config = _parse(text, path)
+    config = _parse(_FENCED.sub(r"\1\2", text), path)  # copied from a page, with its fence
     if is_guess:
         for number, line in enumerate(text.split("\n"), start=1):
             if not _STRING_OR_COMMENT.sub(_unless_comment, line).isascii():

@@ -1,5 +1,6 @@
 """Matching what users typed to the names that exist, and naming keys in errors."""
 
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -8,11 +9,11 @@ from mimc_core.errors import ConfigError
 
 
 def _folded(name: str) -> str:
-    return name.strip().casefold().replace("-", "_")
+    return unicodedata.normalize("NFKC", name).strip().casefold().replace("-", "_")
 
 
 def spelling(typed: str, names: Collection[str]) -> str:
-    """The one name that `typed` spells, but for letter case and dashes; or else `typed`."""
+    """The one name that `typed` spells, but for case, width and dashes; or else `typed`."""
     matches = [name for name in names if _folded(name) == _folded(typed)]
     return matches[0] if len(matches) == 1 else typed
 

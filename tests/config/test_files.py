@@ -40,6 +40,8 @@ def path(tmp_path):
         CLEAN.replace("Größe in €", "размер").encode("cp1251"),
         CLEAN.replace("\n", "\r\n") + "\x1a",
         CLEAN.replace("\n", "\r"),
+        f"```toml\n{CLEAN}```\n",
+        CLEAN.replace("mlmc", "\uff4d\uff4c\uff4d\uff43"),
         CLEAN.upper(),
         CLEAN.lower(),
         CLEAN.replace("-5.0", "-5").replace("10000", "1e4"),
