@@ -30,11 +30,12 @@ def _meets_bound(problem: "Zakai", h: float, steps: int) -> bool:
 
 
 def _fewest_steps(problem: "Zakai", h: float) -> int | None:
-    if not _meets_bound(problem, h, MAX_STEPS):
-        return None
-    return bisect_left(
-        range(MAX_STEPS), True, _FEWEST_STEPS, key=lambda steps: _meets_bound(problem, h, steps)
-    )
+    low = high = _FEWEST_STEPS
+    while not _meets_bound(problem, h, high):
+        if high >= MAX_STEPS:
+            return None
+        low, high = high + 1, 2 * high
+    return bisect_left(range(high), True, low, key=lambda steps: _meets_bound(problem, h, steps))
 
 
 def _why_no_bound(problem: "Zakai") -> str:
