@@ -1,6 +1,7 @@
 """The figures of cost."""
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from .least_work import Ranking
 from .measure import PRESETS, mean_of_runs
@@ -26,7 +27,7 @@ def complexity(figure, data):
     tols = np.geomspace(1e-4, 1e-7, 25)
     for label in PRESETS:
         ranking = Ranking.of(data["exact"][label])
-        predicted.loglog(tols, [tol**2 * ranking.best(tol)[0] for tol in tols], "--")
+        predicted.semilogx(tols, [tol**2 * ranking.best(tol)[0] for tol in tols], "--")
         for ax, key in ((work, "work"), (seconds, "cpu_seconds")):
             run_tols, costs = np.array([*mean_of_runs(data, label, key).items()]).T
             ax.loglog(run_tols, run_tols**2 * costs, "o-", label=label)
@@ -36,8 +37,8 @@ def complexity(figure, data):
     for ax in figure.axes:
         ax.set_xlabel("tol")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
-    work.sharey(predicted)
-    work.set_ylim(0.2, 12)
-    work.set_yticks([0.25, 0.5, 1, 2, 4, 8], ["0.25", "0.5", "1", "2", "4", "8"])
+    predicted.set_ylim(bottom=0)
+    work.yaxis.set_major_locator(LogLocator(2))
+    work.yaxis.set_major_formatter("{x:g}")
     work.set_yticks([], minor=True)
     figure.legend(*work.get_legend_handles_labels(), loc="outside lower center", ncols=5)

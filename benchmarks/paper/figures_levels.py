@@ -23,6 +23,13 @@ def _contour(ax, values, levels, **style):
     return ax.contour(l1, l2, logs.T, levels, **{"linestyles": "solid"} | style)
 
 
+def _number(ax, lines, finest):
+    """Label the contours, except where the frame would cut a label."""
+    for text in ax.clabel(lines, fmt="%d", inline=False, zorder=5):
+        text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+        text.set_visible(all(1.15 < level < finest - 0.15 for level in text.get_position()))
+
+
 def _seen(sampled, moment):
     """Sampled moments, without the means that are within three standard errors of zero."""
     values = as_array(sampled, moment)
@@ -35,7 +42,7 @@ def contours(figure, data, label):
     for ax, moment in zip(figure.subplots(1, 2), _NAMES, strict=True):
         levels = np.arange(-80, 0, 2 if moment == "mean" else 4)
         exact = as_array(data["exact"][label], moment)[:6, :6]
-        ax.clabel(_contour(ax, exact, levels, colors="C0"), fmt="%d")
+        _number(ax, _contour(ax, exact, levels, colors="C0"), len(exact) - 1)
         sampled = _seen(data["sampled"][label], moment)
         _contour(ax, sampled, levels, colors="C1", linestyles="dashed")
         _label_levels(ax, f"{label}: {_NAMES[moment]}")
@@ -47,7 +54,7 @@ def contours(figure, data, label):
 def profits(figure, data):
     for ax, label in zip(figure.subplots(1, 2), ("MIMC, wide", "MIMC, coarse"), strict=True):
         values = profit(*(as_array(data["exact"][label], k) for k in ("mean", "variance", "cost")))
-        ax.clabel(_contour(ax, values, np.arange(-40, 0), colors="C0"), fmt="%d")
+        _number(ax, _contour(ax, values, np.arange(-40, 0), colors="C0"), len(values) - 1)
         _label_levels(ax, rf"{label}: $\log_2$ profit, exact")
 
 

@@ -30,7 +30,7 @@ def _moment_table(moment, each):
         _table(["l1", *(f"l2 = {l2}" for l2 in range(1, 6))], rows),
         f"{(each.gaps <= AGREEMENT).sum()} of 25 sampled entries are within {AGREEMENT} of the "
         f"paper's, and {each.agrees.sum()} within that or two standard errors "
-        f"({errors.min():.2f} to {errors.max():.2f}). The largest gap is {each.gaps.max():.2f}. "
+        f"(at most {errors.max():.2f}). The largest gap is {each.gaps.max():.2f}. "
         f"From the exact values, ours are at most {np.abs(each.sampled - each.exact).max():.2f} "
         f"away, and the paper's {np.abs(each.paper - each.exact).max():.2f}.",
     ]
