@@ -1,6 +1,6 @@
 """Multi-index Monte Carlo: write a `Sampler`, and `estimate` its mean to a tolerance."""
 
-from mimc_core.api import check, estimate, plan, rates, run
+from mimc_core.api import check, estimate, plan, rates, resume, run
 from mimc_core.arrays import Floats
 from mimc_core.backends import Backend, Processes, Serial, Threads
 from mimc_core.checks.findings import CheckResult
@@ -20,6 +20,7 @@ from mimc_core.plugins.hooks import hookimpl, hookspec
 from mimc_core.result import IndexStats, Plan, RatesResult, Result
 from mimc_core.sampler import Rates, Sampler
 from mimc_core.sampling.noise import Noise
+from mimc_core.sampling.sobol import SobolNoise
 from mimc_core.statistics.rates import fit_rates
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Sampler",
     "SamplerError",
     "Serial",
+    "SobolNoise",
     "SplitRegion",
     "Threads",
     "TotalDegree",
@@ -59,5 +61,6 @@ __all__ = [
     "rates",
     "register",
     "registered",
+    "resume",
     "run",
 ]

@@ -1,8 +1,13 @@
 """The functions that users call."""
 
+import os
+import signal
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from mimc_core.checkpoint import runs
+from mimc_core.checkpoint.signals import Stop
 from mimc_core.checks.examine import examine
 from mimc_core.checks.findings import CheckResult
 from mimc_core.config.jobs import full_keys, make_job
@@ -11,9 +16,10 @@ from mimc_core.config.values import convert
 from mimc_core.engine.loop import predict, solve
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
+from mimc_core.errors import ConfigError
 from mimc_core.goal import positive
 from mimc_core.job import Job
-from mimc_core.notice import LongRunNotice
+from mimc_core.notice import LongRunNotice, log
 from mimc_core.result import Plan, RatesResult, Result
 from mimc_core.sampler import Sampler
 
@@ -35,12 +41,14 @@ def estimate(
     max_seconds: float | None = None,
     max_work: float | None = None,
     min_samples: int | None = None,
+    out: str | os.PathLike[str] | None = None,
 ) -> Result:
     """The mean of `sampler`, to a root mean square error of `tol`, bias included.
 
     `tol` is one number, or one for each output; `rel_tol` is relative to the estimate. With
     `max_seconds` or `max_work`, the run returns the best estimate within that budget. Without a
-    `seed`, one is drawn and recorded in `Result.config`.
+    `seed`, one is drawn and recorded in `Result.config`. With `out`, the run is saved in that
+    directory as it goes, for `resume`.
 
     Each choice is a name, a table such as `{"name": "total-degree", "weights": [1, 2]}`, or an
     object.
@@ -59,17 +67,54 @@ def estimate(
         max_seconds=max_seconds,
         max_work=max_work,
         min_samples=min_samples,
+        out=out,
     )
 
 
-def run(config: Source, **overrides: Any) -> Result:
+def run(config: Source, *, out: str | os.PathLike[str] | None = None, **overrides: Any) -> Result:
     """Run a config: a mapping, the path of a TOML file, or a preset's name.
 
     `overrides` are config keys, and a table among them changes only the options it has:
 
         run("config.toml", tol=1e-5, problem={"T": 2})
+
+    With `out`, the run is saved in that directory as it goes, for `resume`.
     """
-    return run_job(make_job(config, overrides))
+    job = make_job(config, overrides)
+    if out is None:
+        return run_job(job)
+    stop = Stop()
+    return _passing_on(stop, runs.start(job, _directory("out", out), stop))
+
+
+def resume(
+    directory: str | os.PathLike[str], sampler: Sampler | None = None, **overrides: Any
+) -> Result:
+    """Continue the run saved in `directory`, keeping every sample.
+
+    `overrides` may change the goal, as in `tol=1e-5`, and the backend, but not the problem. Pass
+    the `sampler` again if no config could name it.
+    """
+    if sampler is not None:
+        overrides["problem"] = sampler
+    stop = Stop()
+    return _passing_on(stop, runs.resume(_directory("directory", directory), overrides, stop))
+
+
+def _directory(key: str, given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike) or given == "":
+        raise ConfigError.expected(key, "the path of a directory", given)
+    return Path(given).expanduser().absolute()  # a sampler may change the working directory
+
+
+def _passing_on(stop: Stop, result: Result) -> Result:
+    """A signal was meant for the caller's program, which gets it once the run is saved."""
+    if stop.signal is not None:
+        log.warning(
+            "%s; the estimate so far is %s, rmse %s", stop.reason, result.estimate, result.rmse
+        )
+        signal.raise_signal(stop.signal)
+    return result
 
 
 def plan(config: Source, tol: float | Iterable[float] | None = None, **overrides: Any) -> Plan:

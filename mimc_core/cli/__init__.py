@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli import check, plugins, rates, run
+from mimc_core.cli import check, plugins, rates, resume, run
 from mimc_core.cli.terminal import ExitStatus, complain
 from mimc_core.errors import ConfigError, MimcError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run.run)
+app.command()(resume.resume)
 app.command()(rates.rates)
 app.command()(check.check)
 app.command()(plugins.plugins)

@@ -1,12 +1,33 @@
-"""The progress bar."""
+"""The progress bar, and Ctrl-C at a terminal."""
 
+import os
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from types import FrameType
 
+from mimc_core.checkpoint.signals import Stop
 from mimc_core.cli.numbers import with_error
 from mimc_core.durations import spell_duration
 from mimc_core.engine.progress import Progress, Watcher
+
+_SHOW_CURSOR = b"\x1b[?25h\n"
+
+
+class TerminalStop(Stop):
+    """It writes past `sys.stderr`, which the signal may have caught in the middle of a write."""
+
+    def receive(self, number: int, frame: FrameType | None) -> None:
+        if self.signal is None and number == signal.SIGINT:
+            with suppress(OSError):
+                os.write(2, b"stopping; press Ctrl-C again to end at once\n")
+        super().receive(number, frame)
+
+    def insist(self) -> None:
+        if os.isatty(2):
+            os.write(2, _SHOW_CURSOR)
+        os._exit(128 + signal.SIGINT)  # an exception would wait for the sampler's threads
 
 
 @contextmanager

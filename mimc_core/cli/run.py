@@ -1,15 +1,19 @@
 """`mimc run`."""
 
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mimc_core import api
+from mimc_core.checkpoint import runs
 from mimc_core.cli import options
-from mimc_core.cli.progress import progress_bar
+from mimc_core.cli.progress import TerminalStop, progress_bar
 from mimc_core.cli.summaries import show_plan, show_result
-from mimc_core.cli.terminal import ExitStatus, say_json
+from mimc_core.cli.terminal import ExitStatus, complain, say, say_json
 from mimc_core.config.jobs import make_job
+from mimc_core.errors import ConfigError
 from mimc_core.result import Result
 
 
@@ -19,6 +23,10 @@ def run(
     seed: options.Seed = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Save the run there as it goes, and write a report."),
+    ] = None,
     plan: Annotated[
         bool, typer.Option("--plan", help="Only predict indices, samples and time, from a pilot.")
     ] = False,
@@ -26,6 +34,8 @@ def run(
 ) -> None:
     """Estimate the expectation to a tolerance."""
     job = make_job(config, options.overrides(assignments, tol=tol, seed=seed, workers=workers))
+    if plan and out is not None:
+        raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
     if plan:
         with progress_bar():
             predicted = api.plan_job(job)
@@ -34,16 +44,35 @@ def run(
         else:
             show_plan(predicted)
         return
+    directory = None if out is None else out.expanduser().absolute()
     with progress_bar() as watchers:
-        result = api.run_job(job, watchers)
-    finish(result, as_json)
+        result = runs.start(job, directory, TerminalStop(), watchers)
+    finish(result, as_json, directory)
 
 
-def finish(result: Result, as_json: bool) -> None:
-    """Print `result`, and exit with the status for stopping short if it did."""
+def finish(result: Result, as_json: bool, directory: Path | None = None) -> None:
+    """Print `result`, report on it in `directory`, and exit with its status."""
     if as_json:
         say_json(result.to_dict())
-    else:
+    elif result.indices:
         show_result(result)
+    else:
+        say(*result.warnings)
+    if directory is not None:
+        sys.stdout.flush()
+        _report(result, directory)
     if not result.converged:
         raise typer.Exit(ExitStatus.STOPPED_SHORT)
+
+
+def _report(result: Result, directory: Path) -> None:
+    try:
+        from mimc_core.report import write_report
+
+        write_report(result, directory)
+    except Exception as error:  # the result is printed, and its status stands
+        complain(f"warning: no report was written ({error}); try `mimc report {directory}`")
+    else:
+        complain(f"report: {directory / 'report.html'}")
+    if not result.converged:
+        complain(f"to continue: mimc resume {directory}")

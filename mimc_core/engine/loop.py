@@ -25,6 +25,13 @@ def solve(job: Job, state: State | None = None, watchers: Sequence[Watcher] = ()
         return _iterate(session)
 
 
+def result_so_far(job: Job, state: State, reason: str) -> Result:
+    """What a run would report if `reason` stopped it now."""
+    hierarchy = Hierarchy(job, state)
+    evidence = weigh(hierarchy, state.indices) if state.indices else []
+    return summarise(hierarchy, evidence, reason, True)
+
+
 def _iterate(session: Session) -> Result:
     hierarchy = session.hierarchy
     state = hierarchy.state

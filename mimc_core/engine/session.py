@@ -36,7 +36,7 @@ class Session:
         self.hierarchy, self._runner, self._watchers = runner.hierarchy, runner, watchers
         self._state, self._goal = self.hierarchy.state, self.hierarchy.job.goal
         self._origin, self._began = origin, time.perf_counter()
-        self._deadline = self._began + (self._goal.max_seconds or math.inf)
+        self._deadline = self._began + (self._goal.max_seconds or math.inf) - self._state.seconds
         self._pace = 1 / runner.workers
         self._evidence: Sequence[OutputEvidence] = ()
         self._forecast: tuple[float, float] | None = None
@@ -69,7 +69,10 @@ class Session:
         self._state.seconds = time.perf_counter() - self._origin
         if (elapsed := time.perf_counter() - began) > 0.01:
             busy = sum((counts[t] - n) * self.hierarchy.seconds(t) for t, n in before.items())
-            self._pace = min(elapsed / busy, 2.0) if busy else self._pace
+            # A round too small to fill the workers is all latency and start-up.
+            workers = self._runner.workers
+            most = 2.0 if busy > workers else min(2.0, 4 / workers)
+            self._pace = min(elapsed / busy, most) if busy else self._pace
         return None
 
     def _tick(self, spent_before: float, round_work: float) -> Interruption | None:

@@ -33,6 +33,10 @@ class Tally:
     """Random numbers per sample, in the first batch."""
     gains: list[tuple[int, list[float]]] = attrs.field(factory=list)
     """The sample count and each output's `replicate_gains`, after each round that added some."""
+    first_batch: Floats = attrs.field(
+        default=attrs.Factory(lambda self: self.moments.copy(), takes_self=True)
+    )
+    """Its moments, by which a resumed run knows the sampler again."""
 
     @property
     def samples(self) -> int:

@@ -1,0 +1,44 @@
+"""The job that continues a saved run, with what the user changes."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from mimc_core.config.jobs import make_job
+from mimc_core.config.keys import respelled
+from mimc_core.config.layers import KEYS
+from mimc_core.config.values import is_placeholder
+from mimc_core.errors import ConfigError
+from mimc_core.job import Job
+from mimc_core.plugins.hooks import PROJECT
+
+log = logging.getLogger(PROJECT)
+
+_PLANNING = ("tol", "rel_tol", "max_seconds", "max_work", "min_samples", "index_set", "cost")
+
+
+def continuing_job(saved: Mapping[str, Any], overrides: Mapping[str, Any]) -> Job:
+    config = dict(saved)
+    changes = respelled({k: v for k, v in overrides.items() if v is not None}, KEYS)
+    if changes.keys() & {"tol", "rel_tol"}:  # the looser of the two would decide
+        config["tol"] = config["rel_tol"] = None
+    if "problem.name" in changes:  # the class has moved, and keeps its options
+        config["problem"] = config["problem"] | {"name": changes.pop("problem.name")}
+    for key in ("problem", "index_set", "cost", "backend"):
+        given = changes.get(key, changes.get(f"{key}.name"))
+        name = given.get("name") if isinstance(given, Mapping) else given
+        if name is not None and (not isinstance(name, str) or is_placeholder(config[key]["name"])):
+            del config[key]
+    if "backend" in config and is_placeholder(name := config["backend"]["name"]):
+        log.warning("the run's backend was %s; using the default, as none was given", name)
+        del config["backend"]
+    if "problem" in config and is_placeholder(name := config["problem"]["name"]):
+        raise ConfigError(
+            f"the sampler was {name}; pass it again, as in mimc.resume(directory, sampler)",
+            "problem",
+        )
+    return make_job(config, changes)
+
+
+def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:
+    return any(job.config.get(key) != saved.get(key) for key in _PLANNING)

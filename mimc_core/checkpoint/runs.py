@@ -1,0 +1,120 @@
+"""Starting a run, in a directory or not, and continuing a saved one."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from mimc_core.checkpoint import store
+from mimc_core.checkpoint.changes import changes_plan, continuing_job
+from mimc_core.checkpoint.lock import LOCK, hold
+from mimc_core.checkpoint.record import Checkpoint, load, save
+from mimc_core.checkpoint.sameness import check_behaviour, check_config
+from mimc_core.checkpoint.saver import UNFINISHED, Saver
+from mimc_core.checkpoint.signals import Stop
+from mimc_core.config.jobs import full_keys
+from mimc_core.engine.hierarchy import Hierarchy
+from mimc_core.engine.loop import result_so_far, solve
+from mimc_core.engine.pilot import refuse_if_needed
+from mimc_core.engine.progress import Watcher
+from mimc_core.engine.state import State
+from mimc_core.errors import ConfigError, SamplerError
+from mimc_core.job import Job
+from mimc_core.notice import LongRunNotice
+from mimc_core.result import Result
+
+
+def start(job: Job, directory: Path | None, stop: Stop, watchers: Sequence[Watcher] = ()) -> Result:
+    state = State()
+    if directory is None:
+        with full_keys(job), stop.listening():
+            return _solve(job, state, stop, watchers)
+    hierarchy = Hierarchy(job, state)
+    hierarchy.allows(hierarchy.root)
+    refuse_if_needed(hierarchy)
+    with full_keys(job):
+        first = Checkpoint(state, result_so_far(job, state, UNFINISHED), False)
+    if not (directory / LOCK).is_file():
+        _refuse_existing(directory)
+    with ExitStack() as stack:
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(hold(directory))
+            _refuse_existing(directory)
+            stack.enter_context(stop.listening())
+            save(directory, first)
+        except OSError as error:
+            raise ConfigError(f"cannot write in {directory}: {error.strerror}", "out") from error
+        try:
+            return _solve_saving(job, state, directory, stop, watchers)
+        except ConfigError:
+            if not state.tallies:  # so that the corrected config can run in the same place
+                store.remove(directory)
+            raise
+
+
+def resume(
+    directory: Path, overrides: Mapping[str, Any], stop: Stop, watchers: Sequence[Watcher] = ()
+) -> Result:
+    with ExitStack() as stack:
+        # A copy may lack the lock file, and a refusal must not leave one.
+        if locked := (directory / LOCK).is_file():
+            stack.enter_context(hold(directory))
+        saved = load(directory)
+        # Without samples there is nothing that a mended sampler has to agree with.
+        state = saved.state if saved.state.tallies else State()
+        config = saved.result.config
+        job = continuing_job(config, overrides)
+        check_config(job, config)
+        with full_keys(job):
+            check_behaviour(job, state)
+        if not locked:
+            stack.enter_context(hold(directory))
+            if load(directory).state.seconds != saved.state.seconds:
+                raise ConfigError(f"another run has just written in {directory}; try again")
+        if changes_plan(job, config):
+            state.orders, state.next_indices = {}, state.indices
+        elif saved.finished:
+            return saved.result
+        with stop.listening():
+            if job.config != config:  # a kill from here on must not forget the new goal
+                so_far = result_so_far(job, state, UNFINISHED)
+                Saver(directory, job, state).save(so_far, finished=False)
+            return _solve_saving(job, state, directory, stop, watchers)
+
+
+def _refuse_existing(directory: Path) -> None:
+    if store.holds_run(directory):
+        raise ConfigError(
+            f"{directory} already holds a run. Continue it with `mimc resume {directory}`, "
+            "or choose another directory"
+        )
+
+
+def _solve(job: Job, state: State, stop: Stop, watchers: Sequence[Watcher]) -> Result:
+    try:
+        return solve(job, state, [LongRunNotice(), *watchers, stop])
+    except SamplerError:
+        if stop.reason is None:
+            raise
+        return result_so_far(job, state, stop.reason)  # the signal reached the solvers too
+
+
+def _solve_saving(
+    job: Job, state: State, directory: Path, stop: Stop, watchers: Sequence[Watcher]
+) -> Result:
+    saver = Saver(directory, job, state)
+    try:
+        with full_keys(job):
+            result = _solve(job, state, stop, [saver, *watchers])
+    except Exception as error:
+        reason = str(error).partition("\n")[0].removesuffix(" To replay that batch, call")
+        saved = saver.save(result_so_far(job, state, reason or repr(error)), finished=False)
+        if saved and isinstance(error, SamplerError):
+            way_on = (
+                f"Once this is mended, `mimc resume {directory}` continues from the saved work."
+            )
+            error.args = (f"{error}\n{way_on}",)
+        raise
+    saver.save(result, finished=stop.signal is None)
+    return result

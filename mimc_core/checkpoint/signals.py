@@ -1,0 +1,50 @@
+"""Turns Ctrl-C and SIGTERM into an orderly stop."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from mimc_core.engine.progress import Progress
+
+
+class Stop:
+    """A watcher that stops the run once a signal has come."""
+
+    def __init__(self) -> None:
+        self.signal: int | None = None
+
+    @property
+    def reason(self) -> str | None:
+        if self.signal is None:
+            return None
+        return f"interrupted by {'Ctrl-C' if self.signal == signal.SIGINT else 'SIGTERM'}"
+
+    def __call__(self, progress: Progress) -> str | None:
+        return self.reason
+
+    def insist(self) -> None:
+        """What a second Ctrl-C does."""
+        raise KeyboardInterrupt
+
+    def receive(self, number: int, frame: FrameType | None) -> None:
+        if self.signal is None:
+            self.signal = number
+        elif number == signal.SIGINT:  # not SIGTERM, which job schedulers may send twice
+            self.insist()
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Only the main thread gets signals, and one that is being ignored stays so."""
+        is_main = threading.current_thread() is threading.main_thread()
+        before = {
+            number: signal.signal(number, self.receive)
+            for number in (signal.SIGINT, signal.SIGTERM)
+            if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
