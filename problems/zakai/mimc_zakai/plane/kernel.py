@@ -1,4 +1,4 @@
-"""Implicit Milstein steps with alternating directions, eight paths at a time.
+"""Implicit Milstein steps with alternating directions, with a path in each vector lane.
 
 The grid is stored line by line. A step applies the noise stencil, solves along each line, and
 solves across the lines. That last solve is left half done: the next step runs through the lines
@@ -10,10 +10,13 @@ so one buffer is enough. The grid moves two places in it, and back at the next s
 two zeros.
 """
 
+import numpy as np
+
 from mimc_core import Floats
 from mimc_zakai.kernel import increment
 from mimc_zakai.kernel_lanes import (
     ALIGNMENT_SLACK,
+    HAS_WIDE_REGISTERS,
     NEVER_SUBNORMAL,
     Lanes,
     Pointer,
@@ -29,7 +32,8 @@ from mimc_zakai.kernel_lanes import (
 )
 from mimc_zakai.plane.kernel_prefetch import prefetch
 
-LANES = 8
+# One register a vector: the stencil keeps so many vectors at hand that wider ones would spill.
+LANES = 8 if HAS_WIDE_REGISTERS else 4
 _SPARE_LINES = 6
 _NODES_FETCHED_AHEAD = 128
 
@@ -90,27 +94,30 @@ def _step(
         far_behind, behind = here - 2 * stride, here - stride
         ahead, far_ahead = here + stride, here + 2 * stride
         soon = far_ahead + (1 + _NODES_FETCHED_AHEAD // length) * stride
-        # v0..v4 slide along this line, and d0..d2 along the first difference across it.
-        y = v0 = v1 = d0 = like
-        v2, v3 = load(like, state, here), load(like, state, here + 1)
+        # d0..d2 slide along the first difference across this line. The line's own values are read
+        # again at each node, as registers are scarcer than loads.
+        y = d0 = like
         next_line = load(like, state, ahead)
         d1 = next_line - load(like, state, behind)
         for j in range(length):
             prefetch(state, (soon + j) * LANES)
             finished = fma(c, next_line, b * load(like, state, far_ahead + j))
             store(state, far_ahead + j, finished)
-            v4, next_line = load(like, state, here + j + 2), load(like, state, ahead + j + 1)
+            next_line, node = load(like, state, ahead + j + 1), here + j
             d2 = next_line - load(like, state, behind + j + 1)
-            right = fma(a1, d1, fma(centre, v2, NEVER_SUBNORMAL))
-            right = fma(b2, v4 + v0, fma(b1, v3 - v1, fma(mixed, d2 - d0, right)))
+            right = fma(a1, d1, fma(centre, load(like, state, node), NEVER_SUBNORMAL))
+            right = fma(mixed, d2 - d0, right)
+            right = fma(b1, load(like, state, node + 1) - load(like, state, node - 1), right)
+            right = fma(b2, load(like, state, node + 2) + load(like, state, node - 2), right)
             right = fma(a2, finished + load(like, state, far_behind + j), right)
             y = fma(along[j, 0], y, right)
             store(state, far_behind + j, y)
-            v0, v1, v2, v3, d0, d1 = v1, v2, v3, v4, d1, d2
+            d0, d1 = d1, d2
         previous, a = far_behind - stride, across[step % 2, turn, 0]
         x = like
         for j in range(length - 1, -1, -1):
-            x = fma(along[j, 2], x, fma(along[j, 1], load(like, state, far_behind + j), like))
+            row = np.uint64(j)  # spares numba's test for a negative index
+            x = fma(along[row, 2], x, fma(along[row, 1], load(like, state, far_behind + j), like))
             store(state, far_behind + j, fma(a, load(like, state, previous + j), x))
 
 
