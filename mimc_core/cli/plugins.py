@@ -1,10 +1,14 @@
 """`mimc plugins`."""
 
+import textwrap
+
 import attrs
 
 from mimc_core.cli import options
 from mimc_core.cli.terminal import say, say_json, say_table, say_warnings
 from mimc_core.plugins.discovery import registry
+
+_NAMES_WIDTH = 50
 
 
 def plugins(as_json: options.Json = False) -> None:
@@ -21,11 +25,15 @@ def plugins(as_json: options.Json = False) -> None:
         say_json(listing | {"faults": [attrs.asdict(fault) for fault in faults]})
         return
     say(f"plugins: {', '.join(found.plugins)}", "")
-    rows = [
-        [kind.replace("_", " "), plugin, ", ".join(offered)]
-        for kind, names in owners.items()
-        for plugin in found.plugins
-        if (offered := [name for name, owner in names.items() if owner == plugin])
-    ]
+    rows = []
+    for kind, names in owners.items():
+        for plugin in found.plugins:
+            offered = ", ".join(name for name, owner in names.items() if owner == plugin)
+            labels = [kind.replace("_", " "), plugin]
+            for line in textwrap.wrap(
+                offered, _NAMES_WIDTH, break_long_words=False, break_on_hyphens=False
+            ):
+                rows.append([*labels, line])
+                labels = ["", ""]
     say_table(["kind", "plugin", "names"], rows, left=3)
     say_warnings([str(fault) for fault in faults])
