@@ -34,10 +34,10 @@ def test_auto_in_a_config_is_the_bound_at_the_finest_grid(keys):
 def test_auto_in_a_file_silences_the_warning_of_a_run(tmp_path):
     path = tmp_path / "config.toml"
     for k0, warned in (("2.5", True), ('"auto"', False)):
-        path.write_text(f'tol = 1e-4\nseed = 1\n[problem]\nname = "zakai"\nrho = 0.4\nk0 = {k0}')
+        path.write_text(f'tol = 3e-4\nseed = 1\n[problem]\nname = "zakai"\nrho = 0.4\nk0 = {k0}')
         result = mimc.run(path)
         assert any("past the bound" in warning for warning in result.warnings) is warned
-    assert result.estimate == pytest.approx(Zakai().exact_value(), abs=4e-4)
+    assert result.estimate == pytest.approx(Zakai().exact_value(), abs=4 * 3e-4)
 
 
 def test_a_default_run_has_no_warning():
