@@ -19,6 +19,7 @@ from mimc_core.sampling.noise import Noise
 _SHARE_OF_DECLARED = 0.7
 _TIME_OVER_WORK = 5.0  # caches alone can make a unit of work a few times slower on fine meshes
 _SHORTEST_TIMING = 0.005
+_FEWEST_TIMINGS = 3
 
 Reading = tuple[float, float]
 """A size and its margin of error."""
@@ -102,7 +103,7 @@ def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
                 f"says {by_rates:.3g} times"
             )
         size = min(first.batch, last.batch, 256)
-        measured = _seconds(subject, last, size) / _seconds(subject, first, size)
+        measured = _time_growth(subject, first, last, size)
         if measured > _TIME_OVER_WORK * (growth := by_work or by_rates or math.inf):
             faults.append(
                 f"the time of a sample grows {measured:.3g} times {between}, but its declared "
@@ -111,14 +112,22 @@ def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
     return verdict("costs", faults, "time grows no faster than the declared cost")
 
 
-def _seconds(subject: Subject, trial: Trial, size: int) -> float:
-    """Processor time, which ignores other programs; elapsed time if the sampler only waits."""
-    timings = []
-    for _ in range(2):
-        calls, began, busy = 0, time.perf_counter(), time.thread_time()
-        while not calls or time.perf_counter() - began < _SHORTEST_TIMING:
-            subject.call(trial.solves, Noise(size))
-            calls += 1
-        elapsed, busy = time.perf_counter() - began, time.thread_time() - busy
-        timings.append((busy if busy > 0.05 * elapsed else elapsed) / calls)
-    return min(timings)
+def _time_growth(subject: Subject, first: Trial, last: Trial, size: int) -> float:
+    """By processor time, which ignores other programs; by elapsed time if the sampler only waits.
+
+    The coarse call decides which: on a busy machine, a long call seems to wait as well.
+    """
+    busy, elapsed = _seconds(subject, first, size)
+    fine_busy, fine_elapsed = _seconds(subject, last, size)
+    return fine_busy / busy if busy > 0.05 * elapsed else fine_elapsed / elapsed
+
+
+def _seconds(subject: Subject, trial: Trial, size: int) -> tuple[float, float]:
+    """The mean processor time of a call, and the elapsed time of the quickest."""
+    elapsed: list[float] = []
+    busy = time.thread_time()
+    while len(elapsed) < _FEWEST_TIMINGS or sum(elapsed) < _SHORTEST_TIMING:
+        began = time.perf_counter()
+        subject.call(trial.solves, Noise(size))
+        elapsed.append(time.perf_counter() - began)
+    return (time.thread_time() - busy) / len(elapsed), min(elapsed)
