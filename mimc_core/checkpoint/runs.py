@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mimc_core.checkpoint import store
-from mimc_core.checkpoint.changes import changes_plan, continuing_job
+from mimc_core.checkpoint.changes import changes_plan, continuing_job, cut_round_short
 from mimc_core.checkpoint.lock import LOCK, hold
 from mimc_core.checkpoint.record import Checkpoint, load, save
 from mimc_core.checkpoint.sameness import check_behaviour, check_config
@@ -73,7 +73,7 @@ def resume(
             if load(directory).state.seconds != saved.state.seconds:
                 raise ConfigError(f"another run has just written in {directory}; try again")
         if changes_plan(job, config):
-            state.orders, state.next_indices = {}, state.indices
+            cut_round_short(job, state)
         elif saved.finished:
             return saved.result
         with stop.listening():

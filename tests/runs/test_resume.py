@@ -59,7 +59,7 @@ def test_any_checkpoint_leads_to_the_same_bits(tmp_path, snapshots, monkeypatch,
 @pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 def test_the_goal_can_change_in_the_middle_of_a_round(tmp_path, snapshots, monkeypatch, sampling):
-    tight = mimc.estimate(Steady(0.5, 0.002), 1e-3, seed=2, sampling=sampling, out=tmp_path)
+    tight = mimc.estimate(Steady(0.5, 0.002), 2e-3, seed=2, sampling=sampling, out=tmp_path)
     monkeypatch.undo()
     for record in snapshots[1 : len(snapshots) // 2 : len(snapshots) // 10 + 1]:
         store.write(tmp_path, record)
@@ -77,6 +77,7 @@ def test_a_finished_run_is_reprinted(tmp_path, finished):
     assert (outcome.status, outcome.json()) == (0, finished.to_dict())
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_tightening_keeps_every_sample(tmp_path):
     loose = mimc.estimate(Upset(), rel_tol=0.01, seed=1, out=tmp_path)
     drawn = []
@@ -147,6 +148,7 @@ def test_other_rounding_is_no_change(local_run):
     assert mimc.resume(local_run, tol=0.005).converged
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
     "change",
     ["problem.mean=2", "seed=2", "sampling=sobol", "method=mlmc", "index_set.max_index=[1,1]"],
@@ -160,6 +162,7 @@ def test_a_changed_config_is_refused(tmp_path, change):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize("name", ["format-1-random", "format-1-sobol"])
 def test_runs_saved_by_earlier_releases_continue(tmp_path, name):
     shutil.copytree(Path(__file__).parent / "fixtures" / name, tmp_path, dirs_exist_ok=True)

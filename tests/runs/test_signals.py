@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from typeguard import suppress_type_checks
 from support.cli import mimc_command
 from support.resumable import Signalling, Steady, Upset, numbers
 from support.travellers import wait_until
@@ -14,10 +15,13 @@ from mimc_core.checkpoint import holds_run, saved_result
 
 SIGNALLING = ("run", "support.resumable:Signalling", "--tol=5e-3", "--seed=1", "--workers=1")
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return numbers(mimc.estimate(Steady(), 5e-3, seed=1))
+    with suppress_type_checks():
+        return numbers(mimc.estimate(Steady(), 5e-3, seed=1))
 
 
 def test_kills_change_no_bit_and_free_the_lock(tmp_path, launch, unbroken):

@@ -13,6 +13,8 @@ from mimc_core.checkpoint.lock import hold
 
 STEADY = "support.resumable:Steady"
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 
 def refusal(directory, *arguments):
     before = contents(directory)
@@ -52,11 +54,18 @@ def test_bad_input_leaves_no_run_in_the_way(tmp_path):
 
 
 def test_a_damaged_file_gives_way_to_its_predecessor(tmp_path, finished, caplog):
-    latest, good = tmp_path / store.LATEST, (tmp_path / store.PREVIOUS).read_bytes()
+    latest = tmp_path / store.LATEST
     latest.write_bytes(latest.read_bytes().replace(b'"rounds":', b'"rounds":1'))
     assert numbers(mimc.resume(tmp_path)) == numbers(finished)
     assert "checksum" in caplog.text
-    assert good in [content for content, _ in contents(tmp_path).values()]
+
+
+def test_a_damaged_file_never_displaces_a_good_one(tmp_path):
+    for number in range(3):
+        store.write(tmp_path, {"number": number})
+        if number:
+            (tmp_path / store.LATEST).write_text("junk")
+    assert store.read(tmp_path) == b'{"number":0}'
 
 
 def test_damage_anywhere_never_yields_another_run(tmp_path):

@@ -1,4 +1,4 @@
-"""Samplers for saved runs. The stored fixtures hold samples of `Steady`: never change its values."""
+"""Samplers for saved runs. The fixtures hold samples of `Steady`: never change its values."""
 
 import os
 import signal
