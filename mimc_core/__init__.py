@@ -1,9 +1,13 @@
 """Multi-index Monte Carlo: write a `Sampler`, and `estimate` its mean to a tolerance."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from mimc_core.api import check, estimate, plan, rates, resume, run
 from mimc_core.arrays import Floats
 from mimc_core.backends import Backend, Processes, Serial, Threads
 from mimc_core.checks.findings import CheckResult
+from mimc_core.comparison import compare
 from mimc_core.costs import CostModel, Geometric, Measured, Work
 from mimc_core.errors import ConfigError, MimcError, SamplerError
 from mimc_core.index_sets import (
@@ -17,7 +21,8 @@ from mimc_core.index_sets import (
 from mimc_core.indices import Index
 from mimc_core.plugins.discovery import register, registered
 from mimc_core.plugins.hooks import hookimpl, hookspec
-from mimc_core.result import IndexStats, Plan, RatesResult, Result
+from mimc_core.report import read_result, write_report
+from mimc_core.result import Comparison, IndexStats, Plan, RatesResult, Result
 from mimc_core.sampler import Rates, Sampler
 from mimc_core.sampling.noise import Noise
 from mimc_core.sampling.sobol import SobolNoise
@@ -27,6 +32,7 @@ __all__ = [
     "Adaptive",
     "Backend",
     "CheckResult",
+    "Comparison",
     "ConfigError",
     "CostModel",
     "Floats",
@@ -53,14 +59,27 @@ __all__ = [
     "TotalDegree",
     "Work",
     "check",
+    "compare",
     "estimate",
     "fit_rates",
     "hookimpl",
     "hookspec",
     "plan",
     "rates",
+    "read_result",
     "register",
     "registered",
     "resume",
     "run",
+    "write_report",
 ]
+
+if _TYPE_CHECKING:
+    from mimc_core import plots as plots
+else:
+
+    def __getattr__(name: str) -> object:
+        """`plots` is imported on first use, as matplotlib is slow to load."""
+        if name == "plots":
+            return _import_module("mimc_core.plots")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,7 +1,7 @@
 """What a run hands back: plain data that converts to and from strict JSON."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -25,6 +25,11 @@ class _Record:
         """The fields as strict JSON values; what is not finite becomes None."""
         fields: dict[str, Any] = _strict(attrs.asdict(self))
         return fields
+
+    def _repr_html_(self: Any) -> str:
+        from mimc_core.report.page import fragment
+
+        return fragment(self)
 
 
 @attrs.frozen
@@ -98,3 +103,50 @@ class Plan(_Record):
     reachable: bool
     """False if no allowed index set brings the bias under the tolerance."""
     pilot: Result
+
+
+@attrs.frozen(kw_only=True)
+class ComparisonRow:
+    """One config at one tolerance: means over the repeats, and NaN for what is not known."""
+
+    label: str
+    tol: float
+    status: Literal["measured", "predicted", "missed", "failed"]
+    runs: int = 0
+    work: float = math.nan
+    seconds: float = math.nan
+    tol2_work: float = math.nan
+    estimate: PerOutput = math.nan
+    rmse: float = math.nan
+    """As the runs reported it, for the output where it is largest."""
+    true_error: float = math.nan
+    """The root mean square distance from the exact value, for the output where it is largest."""
+    warnings: list[str] = attrs.field(factory=list)
+
+
+@attrs.frozen(kw_only=True)
+class Comparison(_Record):
+    """What several configs cost at several tolerances."""
+
+    rows: list[ComparisonRow]
+    configs: dict[str, dict[str, Any]]
+    """By label, as resolved for the first tolerance and the first repeat."""
+    repeats: int
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{r.label}, tol {r.tol:g}: {text}" for r in self.rows for text in r.warnings]
+
+
+Reportable = Result | RatesResult | Comparison
+
+
+def per_output(value: PerOutput) -> list[float]:
+    return value if isinstance(value, list) else [value]
+
+
+def output_names(result: Result | RatesResult) -> list[str]:
+    outputs = len(per_output(result.indices[0].mean)) if result.indices else 1
+    if isinstance(result, Result):
+        outputs = len(per_output(result.estimate))
+    return (result.outputs or [str(output) for output in range(outputs)])[:outputs]

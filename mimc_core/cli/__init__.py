@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli import check, plugins, rates, resume, run
+from mimc_core.cli import check, compare, plugins, rates, report, resume, run
 from mimc_core.cli.terminal import ExitStatus, complain
 from mimc_core.errors import ConfigError, MimcError
 
@@ -20,6 +20,8 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(resume.resume)
 app.command()(rates.rates)
+app.command()(compare.compare)
+app.command()(report.report)
 app.command()(check.check)
 app.command()(plugins.plugins)
 

@@ -1,47 +1,5 @@
-"""Numbers as text."""
+"""The progress bar's number format."""
 
-import math
+from mimc_core.wording import with_error
 
-from mimc_core.durations import spell_duration
-from mimc_core.indices import Index
-from mimc_core.result import PerOutput
-
-
-def per_output(value: PerOutput) -> list[float]:
-    return value if isinstance(value, list) else [value]
-
-
-def rounded(value: float, error: float) -> str:
-    """`value` down to the second digit of its `error`."""
-    if not (math.isfinite(value) and 0 < error < math.inf):
-        return f"{value:.10g}"
-    last = math.floor(math.log10(error)) - 1
-    digits = min(math.floor(math.log10(max(abs(value), error))) - last + 1, 17)
-    if -12 <= last <= 0 and digits < 17:
-        return f"{value:.{-last}f}"
-    return f"{value:.{digits - 1}e}"
-
-
-def with_error(value: float, error: float) -> str:
-    return f"{rounded(value, error)} +/- {error:.1e}"
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds < 120 else spell_duration(seconds)
-
-
-def count(samples: int) -> str:
-    return f"{samples:,}" if samples < 10**12 else f"{samples:.2e}"
-
-
-def short_count(samples: int) -> str:
-    """At most four characters, up to a thousand million million."""
-    for power, suffix in enumerate(["", "k", "M", "G", "T"]):
-        scaled = samples / 1000**power
-        if scaled < 999.5:
-            return f"{scaled:.{1 if power and scaled < 9.95 else 0}f}{suffix}"
-    return f"{samples:.0e}"
-
-
-def index_text(index: Index) -> str:
-    return ",".join(map(str, index))
+__all__ = ["with_error"]

@@ -7,6 +7,7 @@ import typer
 from mimc_core import api
 from mimc_core.cli import options
 from mimc_core.cli.progress import progress_bar
+from mimc_core.cli.report import Out, claimed, report_in
 from mimc_core.cli.summaries import show_rates
 from mimc_core.cli.terminal import say_json
 from mimc_core.config.jobs import make_job
@@ -21,14 +22,17 @@ def rates(
     seed: options.Seed = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
+    out: Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure how means, variances and costs change with level."""
     overrides = options.overrides(assignments, seed=seed, workers=workers)
     job = make_job(config, overrides, needs_goal=False)
+    directory = claimed(out)
     with progress_bar() as watchers:
         result = api.survey_job(job, options.parse_value(max_index), samples, watchers)
     if as_json:
         say_json(result.to_dict())
     else:
         show_rates(result)
+    report_in(directory, result)

@@ -6,16 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
+from mimc_core.wording import printable
+
 
 class ExitStatus(IntEnum):
     FAILED = 1
     BAD_INPUT = 2
     STOPPED_SHORT = 3
-
-
-def printable(text: object) -> str:
-    """`text` on one line, with control characters spelt out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def _encodable(text: str, encoding: str | None) -> str:

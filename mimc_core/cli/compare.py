@@ -1,0 +1,56 @@
+"""`mimc compare`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from mimc_core.cli import options
+from mimc_core.cli.report import Out, claimed, report_in
+from mimc_core.cli.summaries import show_comparison
+from mimc_core.cli.terminal import ExitStatus, complain, say_json
+from mimc_core.comparison import PREDICT_ABOVE_SECONDS, prepare
+from mimc_core.errors import ConfigError
+
+
+def compare(
+    configs: Annotated[
+        list[str], typer.Argument(metavar="CONFIG...", help="TOML files, or presets' names.")
+    ],
+    tol: Annotated[list[str], typer.Option(metavar="E", help="A tolerance to run at. Repeats.")],
+    repeats: Annotated[str, typer.Option(metavar="N", help="How many runs to average.")] = "1",
+    predict_above: Annotated[
+        str, typer.Option(metavar="SECONDS", help="Predict a longer run; inf runs them all.")
+    ] = f"{PREDICT_ABOVE_SECONDS:g}",
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    assignments: options.Set = None,
+    out: Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare the cost of several configs at several tolerances."""
+    overrides = options.overrides(assignments, seed=seed, workers=workers)
+    if "tol" in overrides:
+        raise ConfigError("given by --set; use --tol alone", "tol")
+    tolerances = [options.parse_value(each) for each in tol]
+    study = prepare(configs, tolerances, repeats, options.parse_value(predict_above), overrides)
+    directory, rows = claimed(out), []
+    total = len(study.jobs) * len(study.tolerances)
+    try:
+        for row in study.rows():
+            rows.append(row)
+            if sys.stderr.isatty():
+                complain(f"[{len(rows)}/{total}] {row.label}, tol {row.tol:g}: {row.status}")
+    except KeyboardInterrupt:
+        complain(f"stopped after {len(rows)} of {total} rows")
+    result = study.result(rows)
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        show_comparison(result)
+    report_in(directory, result)
+    statuses = {row.status for row in rows}
+    if "failed" in statuses:
+        raise typer.Exit(ExitStatus.FAILED)
+    if "missed" in statuses or len(rows) < total:
+        raise typer.Exit(ExitStatus.STOPPED_SHORT)

@@ -1,0 +1,147 @@
+"""Runs several configs at several tolerances, and predicts the runs that would take too long."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mimc_core.config.jobs import full_keys, make_job
+from mimc_core.config.layers import Source
+from mimc_core.config.values import convert
+from mimc_core.engine.loop import predict, solve
+from mimc_core.errors import ConfigError
+from mimc_core.goal import positive
+from mimc_core.job import Job
+from mimc_core.result import Comparison, ComparisonRow, Result, per_output
+
+PREDICT_ABOVE_SECONDS = 3.0
+
+
+def compare(
+    configs: Iterable[Source] | Mapping[str, Source],
+    tol: float | Iterable[float],
+    *,
+    repeats: int = 1,
+    predict_above: float = PREDICT_ABOVE_SECONDS,
+    **overrides: Any,
+) -> Comparison:
+    """Run each config at each tolerance. Pass a mapping to choose the configs' labels.
+
+    A run that would take more than `predict_above` seconds is predicted from its pilot instead.
+    `overrides` are config keys, laid over every config.
+    """
+    study = prepare(configs, tol, repeats, predict_above, overrides)
+    return study.result(list(study.rows()))
+
+
+@attrs.frozen
+class Study:
+    jobs: dict[str, Job]
+    tolerances: list[float]
+    repeats: int
+    predict_above: float
+
+    def rows(self) -> Iterator[ComparisonRow]:
+        for label, job in self.jobs.items():
+            for tol in self.tolerances:
+                goal = attrs.evolve(job.goal, tol=tol, rel_tol=None)
+                try:
+                    with full_keys(job):
+                        row = self._row(label, attrs.evolve(job, goal=goal), tol)
+                except Exception as error:  # whatever one sampler does, the other rows stand
+                    note = f"{type(error).__name__}: {error}"
+                    row = ComparisonRow(label=label, tol=tol, status="failed", warnings=[note])
+                yield row
+
+    def result(self, rows: list[ComparisonRow]) -> Comparison:
+        configs = {label: job.config for label, job in self.jobs.items()}
+        return Comparison(rows=rows, configs=configs, repeats=self.repeats)
+
+    def _row(self, label: str, job: Job, tol: float) -> ComparisonRow:
+        if tol == self.tolerances[0]:  # one untimed round does the compiling
+            solve(job, watchers=[lambda progress: "warm" if progress.state.indices else None])
+        plan = predict(job)
+        finished = plan.pilot.converged
+        if not finished and plan.seconds > self.predict_above:
+            met = plan.reachable and plan.work < (job.goal.max_work or math.inf)
+            met = met and plan.seconds < (job.goal.max_seconds or math.inf)
+            return ComparisonRow(
+                label=label,
+                tol=tol,
+                status="predicted",
+                work=plan.work,
+                seconds=plan.seconds,
+                tol2_work=tol * tol * plan.work,
+                warnings=[] if met else ["predicted to stop short of the tolerance"],
+            )
+        runs = [plan.pilot if finished else solve(job)]
+        runs += [solve(attrs.evolve(job, seed=job.seed + n)) for n in range(1, self.repeats)]
+        return _measured(label, tol, runs, job.sampler.exact_value())
+
+
+def prepare(
+    configs: Any, tol: Any, repeats: Any, predict_above: Any, overrides: Mapping[str, Any]
+) -> Study:
+    """Refuse all bad input before anything runs."""
+    given = tol if isinstance(tol, Iterable) and not isinstance(tol, str) else [tol]
+    tolerances = sorted({positive("tol", each) for each in given}, reverse=True)
+    if not tolerances:
+        raise ConfigError.expected("tol", "at least one tolerance", tol)
+    if (count := convert(repeats, int, "repeats")) < 1:
+        raise ConfigError.expected("repeats", "at least 1", repeats)
+    limit = math.inf if predict_above == math.inf else positive("predict_above", predict_above)
+    if isinstance(configs, str) or not isinstance(configs, Iterable) or not configs:
+        raise ConfigError.expected("configs", "a list of configs, or a mapping by label", configs)
+    sources = list(configs.values() if isinstance(configs, Mapping) else configs)
+    jobs = []
+    for position, source in enumerate(sources, 1):
+        try:
+            jobs.append(make_job(source, {**overrides, "tol": tolerances[0]}))
+        except ConfigError as error:
+            raise ConfigError(f"{error.message} (in config {position})", error.key) from error
+    labels = map(str, configs) if isinstance(configs, Mapping) else _labels(sources, jobs)
+    return Study(dict(zip(labels, jobs, strict=True)), tolerances, count, limit)
+
+
+def _labels(sources: Sequence[Any], jobs: Sequence[Job]) -> list[str]:
+    """The file's name; where that is shared its path, and then its position as well."""
+    names = [
+        (Path(source).name.removesuffix(".toml"), str(source))
+        if isinstance(source, str | os.PathLike)
+        else (job.name, f"{job.name} {job.config['method']}")
+        for source, job in zip(sources, jobs, strict=True)
+    ]
+    shorts = [short for short, _ in names]
+    labels = [short if shorts.count(short) == 1 else full for short, full in names]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{label} #{position}" for position, label in enumerate(labels, 1)]
+
+
+def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> ComparisonRow:
+    estimates = np.array([per_output(run.estimate) for run in runs])
+    errors = estimates - (math.nan if exact is None else np.asarray(exact, dtype=float))
+    means = estimates.mean(axis=0).tolist()
+    work = fmean(run.work for run in runs)
+
+    def worst_rms(values: Any) -> float:
+        return float(np.sqrt(np.square(values).mean(axis=0)).max())
+
+    return ComparisonRow(
+        label=label,
+        tol=tol,
+        status="measured" if all(run.converged for run in runs) else "missed",
+        runs=len(runs),
+        work=work,
+        seconds=fmean(run.seconds for run in runs),
+        tol2_work=tol * tol * work,
+        estimate=means if isinstance(runs[0].estimate, list) else means[0],
+        rmse=worst_rms([per_output(run.rmse) for run in runs]),
+        true_error=worst_rms(errors),
+        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
+    )

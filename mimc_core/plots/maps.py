@@ -1,0 +1,98 @@
+"""Pictures over the plane of two directions."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from mimc_core.errors import ConfigError
+from mimc_core.plots.levels import Measured, axis_label, level_names, log2_values
+from mimc_core.plots.style import COLOURS, empty, framed, literal, series, whole_ticks
+from mimc_core.wording import short_count
+
+
+def index_set(
+    result: Measured, *, directions: Sequence[int] = (0, 1), ax: Axes | None = None
+) -> Axes:
+    """The samples at each index, summed over any directions other than the two shown."""
+    names = level_names(result)
+    if len(names) == 1:
+        ax = _by_level(ax, "Samples at each level", names[0], "samples")
+        if not result.indices:
+            return empty(ax, "no samples yet")
+        counts = [each.samples for each in result.indices]
+        bars = ax.bar([e.index[0] for e in result.indices], counts, color=COLOURS[0], log=True)
+        ax.bar_label(bars, [short_count(n) for n in counts], fontsize=9)
+        ax.set_ylim(1, 3 * max(*counts, 1))
+        return ax
+    title = "Samples at each index" if len(names) == 2 else "Samples, summed over other levels"
+    ax = _plane(ax, title, names, directions)
+    cells: Counter[tuple[int, int]] = Counter()
+    for each in result.indices:
+        cells[each.index[directions[0]], each.index[directions[1]]] += each.samples
+    if not cells:
+        return empty(ax, "no samples yet")
+    across, up = (max(levels) + 1 for levels in zip(*cells, strict=True))
+    size = min(10, 75 / max(across, up))
+    for (i, j), samples in cells.items():
+        shade = math.log1p(samples) / math.log(2 + max(cells.values()))
+        colour, ink = colormaps["Blues"](0.9 * shade), "white" if shade > 0.65 else "black"
+        ax.add_patch(Rectangle((i - 0.48, j - 0.48), 0.96, 0.96, facecolor=colour))
+        ax.text(i, j, short_count(samples), ha="center", va="center", color=ink, fontsize=size)
+    ax.set(xlim=(-0.55, across - 0.45), ylim=(-0.55, up - 0.45))
+    return ax
+
+
+def contours(
+    result: Measured,
+    quantity: str = "mean",
+    *,
+    output: int | str = 0,
+    directions: Sequence[int] = (0, 1),
+    ax: Axes | None = None,
+) -> Axes:
+    """log2 of the "mean", "variance" or "profit", with any other directions at level 0."""
+    logs = log2_values(result, quantity, ("mean", "variance", "profit"), output)
+    names, title = level_names(result), quantity.capitalize()
+    if len(names) == 1:
+        ax = _by_level(ax, title, names[0], axis_label(quantity))
+        ax.plot([level for (level,) in logs], list(logs.values()), **series(0))
+        return ax if logs else empty(ax, "no finite, nonzero values")
+    ax = _plane(ax, title if len(names) == 2 else f"{title}, other levels 0", names, directions)
+    a, b = directions
+    points = {(i[a], i[b]): value for i, value in logs.items() if sum(i) == i[a] + i[b]}
+    if not points:
+        return empty(ax, "no finite, nonzero values")
+    (x, y), z = np.array(list(points)).T, list(points.values())
+    grid = np.full((y.max() + 1, x.max() + 1), np.nan)
+    grid[y, x] = z
+    steps = np.asarray(MaxNLocator(10, integer=True).tick_values(min(z) - 0.5, max(z) + 0.5))
+    norm = Normalize(steps[0], steps[-1])
+    if min(grid.shape) > 1:
+        ax.contourf(grid, levels=steps, norm=norm, cmap="viridis")
+        ax.contour(grid, levels=steps, colors="white", linewidths=0.5, linestyles="solid")
+    dots = ax.scatter(x, y, c=z, s=70, norm=norm, cmap="viridis", edgecolors="white", zorder=3)
+    ax.figure.colorbar(dots, ax=ax, label=axis_label(quantity))
+    ax.set(xlim=(-0.3, x.max() + 0.3), ylim=(-0.3, y.max() + 0.3))
+    return ax
+
+
+def _by_level(ax: Axes | None, title: str, name: str, label: str) -> Axes:
+    ax = framed(ax, title, f"level of {literal(name)}", label)
+    whole_ticks(ax.xaxis)
+    return ax
+
+
+def _plane(ax: Axes | None, title: str, names: Sequence[str], directions: Sequence[int]) -> Axes:
+    if len(directions) != 2 or len(set(directions) & set(range(len(names)))) != 2:
+        raise ConfigError.expected("directions", f"two of 0 to {len(names) - 1}", directions)
+    across, up = (f"level of {literal(names[d])}" for d in directions)
+    ax = framed(ax, title, across, up, grid=False)
+    whole_ticks(ax.xaxis, ax.yaxis)
+    return ax

@@ -1,0 +1,71 @@
+"""Numbers and settings as text, for the terminal and for pages."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mimc_core.durations import spell_duration
+from mimc_core.indices import Index
+from mimc_core.result import per_output
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control characters spelt out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def rounded(value: float, error: float) -> str:
+    """`value` down to the second digit of its `error`."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.10g}"
+    last = math.floor(math.log10(error)) - 1
+    digits = min(math.floor(math.log10(max(abs(value), error))) - last + 1, 17)
+    if -12 <= last <= 0 and digits < 17:
+        return f"{value:.{-last}f}"
+    return f"{value:.{digits - 1}e}"
+
+
+def with_error(value: float, error: float) -> str:
+    return f"{rounded(value, error)} +/- {error:.1e}"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds < 120 else spell_duration(seconds)
+
+
+def count(samples: int) -> str:
+    return f"{samples:,}" if samples < 10**12 else f"{samples:.2e}"
+
+
+def short_count(samples: int) -> str:
+    """At most four characters, up to a thousand million million."""
+    for power, suffix in enumerate(["", "k", "M", "G", "T"]):
+        scaled = samples / 1000**power
+        if scaled < 999.5:
+            return f"{scaled:.{1 if power and scaled < 9.95 else 0}f}{suffix}"
+    return f"{samples:.0e}"
+
+
+def index_text(index: Index) -> str:
+    return ",".join(map(str, index))
+
+
+def heading(config: Mapping[str, Any], *more: str) -> str:
+    choices = [config["method"], *more, f"{config['sampling']} sampling", f"seed {config['seed']}"]
+    return f"{config['problem']['name']}: {', '.join(choices)}"
+
+
+def goal_text(config: Mapping[str, Any]) -> str:
+    limits = {key: config.get(key) for key in ("tol", "rel_tol", "max_seconds", "max_work")}
+    return ", ".join(
+        f"{key} {' '.join(f'{each:g}' for each in per_output(limit))}"
+        for key, limit in limits.items()
+        if limit is not None
+    )
+
+
+def exponents(terms: Iterable[Sequence[float]]) -> str:
+    return " and ".join(
+        f"({', '.join('?' if math.isnan(rate) else f'{rate:.2f}' for rate in term)})"
+        for term in terms
+    )
