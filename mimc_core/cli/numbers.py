@@ -1,5 +1,5 @@
-"""The progress bar's number format."""
+"""The number formats that commands use."""
 
-from mimc_core.wording import with_error
+from mimc_core.wording import rounded, short_count, with_error
 
-__all__ = ["with_error"]
+__all__ = ["rounded", "short_count", "with_error"]

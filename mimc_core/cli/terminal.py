@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
-from mimc_core.wording import printable
+from mimc_core.wording import printable as printable
 
 
 class ExitStatus(IntEnum):
