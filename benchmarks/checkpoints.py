@@ -66,10 +66,10 @@ def kill_repeatedly(directory: Path, options: dict, kills: int, window: float, r
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--tol", type=float, default=3e-5)
-    parser.add_argument("--window", type=float, default=4.0, help="the latest kill, in seconds")
+    parser.add_argument("--tol", type=float, default=4e-6)
+    parser.add_argument("--window", type=float, default=3.0, help="the latest kill, in seconds")
     arguments = parser.parse_args()
-    wanted, tol = (3, 3 * arguments.tol) if arguments.quick else (20, arguments.tol)
+    wanted, tol = (3, 2 * arguments.tol) if arguments.quick else (20, arguments.tol)
     options, rng = {"tol": tol, "seed": 1}, random.Random(0)
     mimc.run(PROBLEM, tol=1e-2)
     with tempfile.TemporaryDirectory(dir=".") as folder:  # the usual one may be in memory

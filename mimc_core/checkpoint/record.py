@@ -99,7 +99,7 @@ def _state(record: dict[str, Any]) -> State:
 
 
 def _result(record: dict[str, Any]) -> Result:
-    nested = {
+    nested: dict[str, Any] = {
         "indices": [
             IndexStats(**each | {"index": tuple(each["index"])}) for each in record["indices"]
         ],

@@ -42,7 +42,7 @@ def snapshots(monkeypatch):
 
 @pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
-    ("sampling", "method"), [("random", "mimc"), ("sobol", "mimc"), ("random", "mc")]
+    ("sampling", "method"), [("random", "mimc"), ("sobol", "mimc"), ("random", "mlmc")]
 )
 def test_any_checkpoint_leads_to_the_same_bits(tmp_path, snapshots, monkeypatch, sampling, method):
     options = {"seed": 2, "sampling": sampling, "method": method, "workers": 1}

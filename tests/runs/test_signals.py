@@ -5,10 +5,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from typeguard import suppress_type_checks
 from support.cli import mimc_command
 from support.resumable import Signalling, Steady, Upset, numbers
 from support.travellers import wait_until
+from typeguard import suppress_type_checks
 
 import mimc_core as mimc
 from mimc_core.checkpoint import holds_run, saved_result
