@@ -12,7 +12,7 @@ from mimc_core.result import Comparison, Result, output_names, per_output
 
 _COSTS = {
     "work": ("Work", "work"),
-    "tol2_work": ("Work, scaled: flat is optimal", r"tol$^2 \times$ work"),
+    "tol2_work": ("Work, scaled by the squared tolerance", r"tol$^2 \times$ work"),
     "seconds": ("Time", "seconds"),
 }
 _MOST_NAMES = 16
@@ -81,7 +81,7 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
     ax.set(xscale="log", yscale="log")
     tolerances = sorted({row.tol for row in shown})
     ticks = tolerances[:: math.ceil(len(tolerances) / 5)]
-    ax.set_xticks(ticks, [f"{tol:g}" for tol in ticks])
+    ax.set_xticks(ticks, [np.format_float_scientific(t, 2, trim="-", exp_digits=1) for t in ticks])
     ax.set_xticks([], minor=True)
     ax.xaxis.set_inverted(True)
     legend(ax, handles)

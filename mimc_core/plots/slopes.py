@@ -18,7 +18,7 @@ def decay(
 ) -> Axes:
     """log2 of the "mean", "variance" or "cost" along each axis and the diagonal.
 
-    The fitted and the declared rates are drawn through each line's finest point.
+    The fitted and the declared rates are drawn through the middle of each line's differences.
     """
     logs = log2_values(result, quantity, ("mean", "variance", "cost"), output)
     title = "Growth of the cost" if quantity == "cost" else f"Decay of the {quantity}"
@@ -37,7 +37,8 @@ def decay(
         for kind, rates in (("fitted", fitted), ("declared", result.declared_rates)):
             if rates is not None and math.isfinite(slope := _slope(rates, quantity, step)):
                 levels = np.array([min(1, last - 1), last])
-                values = line[last] + slope * (levels - last)
+                offset = np.median([v - slope * level for level, v in line.items() if level])
+                values = offset + slope * levels
                 ax.plot(levels, values, _DASHES[kind], color=style["color"], linewidth=1.2)
                 notes.append(f"{kind} {slope if quantity == 'cost' else -slope:.3g}")
                 drawn.add(kind)
