@@ -47,16 +47,25 @@ def kill_repeatedly(directory: Path, options: dict, kills: int, window: float, r
     """The last result, and the work that had been saved at each kill."""
     start = ["run", PROBLEM, "--out", directory, *(f"--set={k}={v}" for k, v in options.items())]
     saved: list[float] = []
+
+    def work() -> float:
+        return saved_result(directory).work if holds_run(directory) else 0.0
+
     while True:
         arguments = ["resume", directory] if holds_run(directory) else start
         command = [sys.executable, "-m", "mimc_core", *arguments, "--json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            # Most kills wait for progress, or on a busy machine all would land in the start-up.
+            if saved and rng.random() < 0.75:
+                while process.poll() is None and work() == saved[-1]:
+                    time.sleep(0.1)
             try:
                 wait = rng.uniform(0, window) if len(saved) < kills else None
                 out, err = process.communicate(timeout=wait)
             except subprocess.TimeoutExpired:
                 process.kill()
-                saved.append(saved_result(directory).work if holds_run(directory) else 0.0)
+                process.wait()
+                saved.append(work())
                 continue
         if process.returncode:
             raise SystemExit(err.decode())
@@ -67,7 +76,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--tol", type=float, default=4e-6)
-    parser.add_argument("--window", type=float, default=3.0, help="the latest kill, in seconds")
+    parser.add_argument("--window", type=float, default=1.0, help="the longest wait for a kill")
     arguments = parser.parse_args()
     wanted, tol = (3, 2 * arguments.tol) if arguments.quick else (20, arguments.tol)
     options, rng = {"tol": tol, "seed": 1}, random.Random(0)

@@ -2,11 +2,15 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 from mimc_core.engine.progress import Progress
+
+# `timeout` and job schedulers signal a process and then its group: that is one request.
+_ECHO_SECONDS = 0.1
 
 
 class Stop:
@@ -14,6 +18,7 @@ class Stop:
 
     def __init__(self) -> None:
         self.signal: int | None = None
+        self._since = 0.0
 
     @property
     def reason(self) -> str | None:
@@ -30,8 +35,8 @@ class Stop:
 
     def receive(self, number: int, frame: FrameType | None) -> None:
         if self.signal is None:
-            self.signal = number
-        elif number == signal.SIGINT:  # not SIGTERM, which job schedulers may send twice
+            self.signal, self._since = number, time.monotonic()
+        elif number == signal.SIGINT and time.monotonic() - self._since > _ECHO_SECONDS:
             self.insist()
 
     @contextmanager

@@ -54,6 +54,7 @@ class Signalling(Steady):
         if 3 in indices[0]:
             for name in os.environ.pop("SIGNALS", "").split():
                 signal.raise_signal(signal.Signals[name])
+                time.sleep(0.15)
         return super().sample(indices, noise)
 
 
