@@ -1,6 +1,7 @@
 """Where the error comes from, and what a tolerance costs."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from mimc_core.result import Comparison, Result, output_names, per_output
 
 _COSTS = {
     "work": ("Work", "work"),
-    "tol2_work": ("Work, scaled by the squared tolerance", r"tol$^2 \times$ work"),
+    "tol2_work": ("Scaled work", r"tol$^2 \times$ work"),
     "seconds": ("Time", "seconds"),
 }
 _MOST_NAMES = 16
@@ -70,7 +71,7 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
             dashes = "-" if all(each.status == "measured" for each in rows[segment]) else "--"
             ax.plot(*zip(*points[segment], strict=True), dashes, color=style["color"])
             face = "white" if row.status == "predicted" else style["color"]
-            marker = style | ({"marker": "x"} if row.status == "missed" else {})
+            marker: dict[str, Any] = style | ({"marker": "x"} if row.status == "missed" else {})
             ax.plot(*points[n], markerfacecolor=face, zorder=3, **marker)
         handles.append(key(literal(label) + ("" if rows else " (failed)"), **style))
     statuses = {row.status for row in shown}

@@ -48,7 +48,8 @@ def whole_ticks(*axes: Any) -> None:
 
 
 def key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": GREY} | style)
+    style.setdefault("color", GREY)
+    return Line2D([], [], label=label, **style)
 
 
 def legend(ax: Axes, handles: Sequence[Any]) -> None:
