@@ -12,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/mimc run zakai --tol 2e-5 --seed 1
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check

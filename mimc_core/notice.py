@@ -22,7 +22,9 @@ class LongRunNotice:
     def _forecast(self, progress: Progress) -> float | None:
         """The engine's, or until it has one, what the pace of this round comes to."""
         if progress.forecast_seconds is not None or not progress.round_fraction:
-            return progress.forecast_seconds
+            # The first rounds' batches are so small that their times are mostly overhead.
+            settled = progress.state.rounds > 2 or progress.seconds > PACE_SECONDS
+            return progress.forecast_seconds if settled else None
         self._first = self._first or progress  # what came before it includes compiling
         elapsed = progress.seconds - self._first.seconds
         gained = progress.round_fraction - self._first.round_fraction

@@ -75,7 +75,7 @@ class Sampler(ABC):
         return None
 
     def declared_rates(self) -> Rates | None:
-        """Rates known from theory. They shape index sets, and can raise the bias but not lower it."""
+        """Rates from theory. They shape index sets, and can raise the bias but not lower it."""
         return None
 
     def exact_value(self) -> float | Sequence[float] | None:

@@ -8,12 +8,9 @@ from mimc_core.config.jobs import make_job
 from mimc_core.config.keys import respelled
 from mimc_core.config.layers import KEYS
 from mimc_core.config.values import is_placeholder
-from mimc_core.engine.hierarchy import Hierarchy
 from mimc_core.engine.state import Order, State
 from mimc_core.errors import ConfigError
-from mimc_core.indices import coarse_first, is_supported
 from mimc_core.job import Job
-from mimc_core.methods import Term
 from mimc_core.plugins.hooks import PROJECT
 
 log = logging.getLogger(PROJECT)
@@ -48,19 +45,12 @@ def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:
     return any(job.config.get(key) != saved.get(key) for key in _PLANNING)
 
 
-def cut_round_short(job: Job, state: State) -> None:
+def cut_round_short(state: State) -> None:
     """End the round under way where it stands, as the old goal may have ordered far too much."""
     if not state.indices:  # the pilot is planned again
         state.orders, state.next_indices = {}, frozenset()
         return
-    # Indices that have their samples join now: a round with nothing to sample would end the run.
-    hierarchy, indices = Hierarchy(job, state), set(state.indices)
-    for index in coarse_first(state.next_indices - state.indices):
-        sampled = state.samples(Term(index)) >= job.min_samples
-        if sampled and is_supported(index, indices) and hierarchy.allows(index):
-            indices.add(index)
-    complete = all(state.samples(term) >= job.min_samples for term in job.method.summands(indices))
-    state.next_indices = frozenset(indices) if complete else state.indices
+    state.next_indices = state.indices
     state.orders = {
         term: Order(tally.samples, order.batch)
         for term, order in state.orders.items()

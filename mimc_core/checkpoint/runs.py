@@ -73,7 +73,7 @@ def resume(
             if load(directory).state.seconds != saved.state.seconds:
                 raise ConfigError(f"another run has just written in {directory}; try again")
         if changes_plan(job, config):
-            cut_round_short(job, state)
+            cut_round_short(state)
         elif saved.finished:
             return saved.result
         with stop.listening():
@@ -116,5 +116,7 @@ def _solve_saving(
             )
             error.args = (f"{error}\n{way_on}",)
         raise
-    saver.save(result, finished=stop.signal is None)
+    # Each resume has `max_seconds` anew, so a run that it stopped short has more to do.
+    more = stop.signal is not None or (job.goal.max_seconds is not None and not result.converged)
+    saver.save(result, finished=not more)
     return result

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import Any, get_type_hints
 
 import attrs
+import numpy as np
 
 from mimc_core.config.keys import respelled, unknown_key
 from mimc_core.config.values import Raw, convert, converter, is_placeholder, placeholder, plain
@@ -17,6 +18,7 @@ from mimc_core.errors import ConfigError
 
 Factory = Callable[..., Any]
 _EMPTY = inspect.Parameter.empty
+_MOST_RECORDED = 1000
 
 
 @lru_cache
@@ -136,8 +138,22 @@ def _fields(thing: Any) -> dict[str, Any] | None:
         return None
 
 
+def _is_bulky(value: Any) -> bool:
+    """A mesh or a matrix is no option, and would swell every result and checkpoint."""
+    if isinstance(value, np.ndarray):
+        return value.size > _MOST_RECORDED
+    if isinstance(value, list | tuple | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return len(value) > _MOST_RECORDED or any(map(_is_bulky, items))
+    return False
+
+
 def _state(thing: Any) -> dict[str, Any]:
-    public = {key: value for key, value in getattr(thing, "__dict__", {}).items() if key[0] != "_"}
+    public = {
+        key: placeholder(value) if _is_bulky(value) else value
+        for key, value in getattr(thing, "__dict__", {}).items()
+        if key[0] != "_"
+    }
     state: dict[str, Any] = plain(public)
     return state
 

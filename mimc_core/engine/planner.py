@@ -50,7 +50,9 @@ class Planner:
             return None
         work, _ = self._budget.added(choice.counts)
         least = 0.01 * self._hierarchy.spent() if self.out_of_budget else 0.0
-        return choice if work > least else None
+        # A round that was cut short can leave indices that have their samples but have not joined.
+        joins = not work and choice.indices > self._hierarchy.state.indices
+        return choice if work > least or joins else None
 
     def forecast(self, scale: float = 1.0) -> Choice:
         """Where the run should end, budgets aside, at `scale` times the tolerance."""

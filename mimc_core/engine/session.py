@@ -36,7 +36,7 @@ class Session:
         self.hierarchy, self._runner, self._watchers = runner.hierarchy, runner, watchers
         self._state, self._goal = self.hierarchy.state, self.hierarchy.job.goal
         self._origin, self._began = origin, time.perf_counter()
-        self._deadline = self._began + (self._goal.max_seconds or math.inf) - self._state.seconds
+        self._deadline = self._began + (self._goal.max_seconds or math.inf)
         self._pace = 1 / runner.workers
         self._evidence: Sequence[OutputEvidence] = ()
         self._forecast: tuple[float, float] | None = None

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from support.toy import Toy, ToyPlugin
 
@@ -21,7 +22,7 @@ def test_estimate_is_within_its_tolerance():
 
 def test_plan_and_rates_take_a_sampler_or_a_config():
     config = {"problem": Toy(), "seed": 1}
-    assert mimc.plan(Toy(), 0.01, seed=1).indices == mimc.plan(config, tol=0.01).indices
+    assert mimc.plan(Toy(), 0.01, seed=1).pilot.config == mimc.plan(config, tol=0.01).pilot.config
     measured = mimc.rates(Toy(), (3, 3), 100, seed=1)
     assert measured.indices == mimc.rates(config, max_index=[3, 3], samples=1e2).indices
     assert measured.fitted_rates[0].mean == pytest.approx((2, 2), abs=0.1)
@@ -37,7 +38,7 @@ def test_a_long_run_says_so_once(caplog):
     long_calls = []
 
     def stop_soon(progress):
-        if (progress.forecast_seconds or 0) > 60:
+        if (progress.forecast_seconds or 0) > 60 and progress.state.rounds > 2:
             long_calls.append(progress)
         return "seen enough" if len(long_calls) > 2 else None
 
@@ -54,3 +55,18 @@ def test_without_a_forecast_the_pace_of_the_round_tells(caplog):
         known = {"state": State(), "seconds": seconds, "work": 0.0, "round_fraction": fraction}
         notice(Progress(**known, **dict.fromkeys(unknown)))
     assert caplog.messages == ["this run is predicted to take about 17 minutes"]
+
+
+def test_a_samplers_large_arrays_stay_out_of_the_result():
+    class Meshed(mimc.Sampler):
+        ndim = 1
+
+        def __init__(self):
+            self.corners, self.mesh = np.ones(2), {"nodes": np.ones(10**5)}
+
+        def sample(self, indices, noise):
+            return [noise.normal(1)[:, 0]] * len(indices)
+
+    recorded = mimc.estimate(Meshed(), 0.1, seed=1).config["problem"]
+    assert recorded["corners"] == [1, 1]
+    assert recorded["mesh"] == "<dict object>"

@@ -173,3 +173,10 @@ def test_runs_saved_by_earlier_releases_continue(tmp_path, name):
         assert abs(result.estimate - 1) < 4 * tol
         samples = {each.index: each.samples for each in result.indices}
         assert all(samples[each.index] >= each.samples for each in saved.indices)
+
+
+def test_each_resume_has_max_seconds_anew(tmp_path):
+    first = mimc.estimate(Steady(), 1e-6, seed=1, max_seconds=1.0, out=tmp_path)
+    second = mimc.resume(tmp_path, Steady())
+    assert not second.converged
+    assert second.work > first.work
