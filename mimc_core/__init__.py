@@ -8,6 +8,7 @@ from mimc_core.arrays import Floats
 from mimc_core.backends import Backend, Processes, Serial, Threads
 from mimc_core.checks.findings import CheckResult
 from mimc_core.comparison import compare
+from mimc_core.compiling import compiled
 from mimc_core.costs import CostModel, Geometric, Measured, Work
 from mimc_core.errors import ConfigError, MimcError, SamplerError
 from mimc_core.index_sets import (
@@ -60,6 +61,7 @@ __all__ = [
     "Work",
     "check",
     "compare",
+    "compiled",
     "estimate",
     "fit_rates",
     "hookimpl",

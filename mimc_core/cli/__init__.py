@@ -1,5 +1,7 @@
 """The `mimc` command: one module for each subcommand."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -49,6 +51,11 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command line, and exit with its status."""
+    if arguments is None:
+        # Loading numba makes many objects and no garbage. Searching them for some, as they are
+        # made and again at exit, would take a quarter of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="mimc")
     except (MimcError, OSError) as error:

@@ -8,13 +8,21 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from mimc_core.compiling import compiled
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(signature: str | None = None) -> Callable[[F], F]:
-    """Compile a loop. Without fastmath, so that vector and scalar code agree to the bit."""
-    options = {"cache": True, "nogil": True, "error_model": "numpy"}
-    return cast(Callable[[F], F], numba.njit(signature, **options))
+def kernel(signature: str) -> Callable[[F], F]:
+    """Compile a loop for one signature, to which all arguments are converted."""
+
+    def decorate(function: F) -> F:
+        dispatcher: Any = compiled(function)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return cast(F, dispatcher)
+
+    return decorate
 
 
 def inlined(function: F) -> F:

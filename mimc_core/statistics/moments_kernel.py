@@ -4,12 +4,12 @@ A row is [count, mean, M2, M3, M4, one sum per replicate], where Mk = sum((x - m
 """
 
 import numpy as np
-from numba import njit
 
 from mimc_core.arrays import Floats
+from mimc_core.compiling import compiled
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def leaf_moments(values: Floats, leaf: int, start: int, replicates: int) -> Floats:
     """Rows (leaves, columns, outputs, fields) of values (columns, samples, outputs)."""
     columns, samples, outputs = values.shape
@@ -39,7 +39,7 @@ def leaf_moments(values: Floats, leaf: int, start: int, replicates: int) -> Floa
     return rows
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def merge_into(total: Floats, rows: Floats) -> None:
     """Merge `rows`, in order, into `total`. Into zeros, one row is copied exactly."""
     for at in range(len(rows)):

@@ -70,8 +70,8 @@ def test_bits_depend_on_neither_position_nor_batch_size(problem, size):
 def test_bits_do_not_depend_on_the_vector_width(problem):
     solver, dw = problem._solver((1, 1)), increments(problem, 1, 27)
     scratch, losses = np.empty(2 * solver._scratch_size), np.empty((2, 27, 1))
-    for lanes, out in zip((8, 16), losses, strict=True):
-        kernel.solve(dw, solver._program, solver._speed, lanes, scratch, out)
+    for wide, out in zip((None, True), losses, strict=True):
+        kernel.solve(dw, solver._program, solver._speed, wide, scratch, out)
     np.testing.assert_array_equal(*losses)
 
 
@@ -96,7 +96,7 @@ def test_tails_never_become_subnormal(kind):
     problem = kind(T=3e-5, k0=1e-5)
     solver = problem._solver((6, 0))
     scratch, dw = np.zeros(2 * solver._scratch_size), np.full((16, 3), 0.003)
-    kernel.solve(dw, solver._program, solver._speed, 16, scratch, np.empty((16, 1)))
+    kernel.solve(dw, solver._program, solver._speed, True, scratch, np.empty((16, 1)))
     sizes = np.abs(scratch[scratch != 0])
     assert len(sizes) >= 16 * problem.grid(6).nodes
     assert np.finfo(float).tiny < sizes.min() < 1e-150

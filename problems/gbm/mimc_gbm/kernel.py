@@ -12,13 +12,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
-from mimc_core import Floats
+from mimc_core import Floats, compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def _inlined(function: F) -> F:
@@ -62,7 +58,7 @@ def _price_after(dw: Floats, path: int, step: Step, steps: int) -> float:
     return price
 
 
-@_compiled
+@compiled
 def final_prices(dw: Floats, step: Step) -> Floats:
     out, steps = np.empty(len(dw)), dw.shape[1] // step.ratio
     for path in range(len(dw)):
@@ -70,7 +66,7 @@ def final_prices(dw: Floats, step: Step) -> Floats:
     return out
 
 
-@_compiled
+@compiled
 def chances_above(dw: Floats, step: Step, strike: float) -> Floats:
     """The chance of ending above the strike, given all increments but the last.
 
@@ -87,7 +83,7 @@ def chances_above(dw: Floats, step: Step, strike: float) -> Floats:
     return out
 
 
-@_compiled
+@compiled
 def brownian_means(dw: Floats, z: Floats, h: float) -> Floats:
     """The exact time average of W. One normal stands for all that happens inside the steps."""
     out, steps = np.empty(len(dw)), dw.shape[1]
@@ -100,7 +96,7 @@ def brownian_means(dw: Floats, z: Floats, h: float) -> Floats:
     return out
 
 
-@_compiled
+@compiled
 def averages(dw: Floats, step: Step, w_means: Floats, geometric: bool) -> Floats:
     """The average price, or the average of its logarithm.
 
@@ -139,7 +135,7 @@ def _frozen(dw: Floats, path: int, first: int, step: Step, price: float) -> tupl
     return price * (_factor(step, w) - 1.0 - step.sigma * w) * (1 / step.ratio), price * step.sigma
 
 
-@_compiled
+@compiled
 def gains_from_lowest(dw: Floats, step: Step, log_uniforms: Floats) -> Floats:
     """The final price less the lowest, drawing the minimum of the bridge over each fine step."""
     out, steps = np.empty(len(dw)), dw.shape[1] // step.ratio
@@ -156,7 +152,7 @@ def gains_from_lowest(dw: Floats, step: Step, log_uniforms: Floats) -> Floats:
     return out
 
 
-@_compiled
+@compiled
 def surviving_calls(dw: Floats, step: Step, strike: float, barrier: float) -> Floats:
     """A call's payoff, times the chance that no bridge over a fine step touches the barrier."""
     out, steps = np.empty(len(dw)), dw.shape[1] // step.ratio

@@ -1,11 +1,10 @@
 """Time stepping, many paths at a time. The state has a vector for node j in row j + 2."""
 
-from mimc_core import Floats
+from mimc_core import Floats, compiled
 from mimc_zakai.kernel_lanes import (
     Lanes,
     Pointer,
     aligned,
-    compiled,
     fma,
     gather,
     inner,
@@ -87,17 +86,23 @@ def _solve_block(
 
 @compiled
 def solve(
-    dw: Floats, program: Program, speed: Floats | None, lanes: int, scratch: Floats, losses: Floats
+    dw: Floats,
+    program: Program,
+    speed: Floats | None,
+    wide: bool | None,
+    scratch: Floats,
+    losses: Floats,
 ) -> None:
     """Write 1 - survival . V to `losses[path, report]`, for each row of increments `dw`.
 
     `speed` is None for constant coefficients, or has a row for each side, ending in two zeros.
-    `scratch` has room for the state with `lanes` lanes, 8 or 16.
+    `scratch` has room for the state with 16 lanes if `wide`, else 8. None in place of False spares
+    compiling the wide code.
     """
     state = aligned(scratch)
     path = 0
     while path < dw.shape[0]:
-        if lanes == 16 and dw.shape[0] - path > 8:
+        if wide is not None and wide and dw.shape[0] - path > 8:
             _solve_block(zeros(16), path, dw, program, speed, state, losses)
             path += 16
         else:

@@ -33,15 +33,6 @@ HAS_WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
-def compiled(function: Function) -> Function:
-    """An entry point: it releases the GIL, and its machine code is kept on disk if possible."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # numba found no folder to write to
-        return cast(Function, numba.njit(**options)(function))
-
-
 def inner(function: Function) -> Function:
     """A function that only kernels call, so it can take and return vectors."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}

@@ -69,13 +69,13 @@ class Solver:
             cut,
         )
         self._speed = speed
-        self._lanes = 16 if HAS_WIDE_REGISTERS and len(start) <= _MOST_NODES_FOR_16_LANES else 8
-        self._scratch_size = (len(start) + 4) * self._lanes + ALIGNMENT_SLACK
+        self._wide = len(start) <= _MOST_NODES_FOR_16_LANES if HAS_WIDE_REGISTERS else None
+        self._scratch_size = (len(start) + 4) * (16 if self._wide else 8) + ALIGNMENT_SLACK
 
     def __call__(self, dw: Floats, losses: Floats) -> None:
         """Fill `losses[path, date]`. The rows of `dw` hold a multiple of the steps."""
         scratch = np.empty(self._scratch_size)
-        kernel.solve(dw, self._program, self._speed, self._lanes, scratch, losses)
+        kernel.solve(dw, self._program, self._speed, self._wide, scratch, losses)
 
 
 def scheme_solver(

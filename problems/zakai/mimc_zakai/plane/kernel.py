@@ -12,7 +12,7 @@ two zeros.
 
 import numpy as np
 
-from mimc_core import Floats
+from mimc_core import Floats, compiled
 from mimc_zakai.kernel import increment
 from mimc_zakai.kernel_lanes import (
     ALIGNMENT_SLACK,
@@ -21,7 +21,6 @@ from mimc_zakai.kernel_lanes import (
     Lanes,
     Pointer,
     aligned,
-    compiled,
     fma,
     inner,
     lane,
