@@ -33,6 +33,7 @@ def test_a_running_problem_blames_its_option_by_the_full_key():
         mimc.estimate(Toy(terms=101), 0.1)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_long_run_says_so_once(caplog):
 
     long_calls = []

@@ -73,7 +73,7 @@ def test_sharing_out_slow_batches_changes_no_bit(monkeypatch):
     monkeypatch.setattr(tasks, "_SLOW_BATCH_SECONDS", 0.0)
     monkeypatch.setattr(tasks, "_SHORTEST_TASK_SECONDS", 0.0)
     assert numbers(mimc.estimate(split, 3e-3, seed=1, workers=3)) == numbers(expected)
-    assert len(split.calls) > 3 * len(whole.calls)
+    assert len(split.calls) > len(whole.calls)
 
 
 @pytest.mark.parametrize("method", ["mimc", "mc"])

@@ -7,6 +7,8 @@ from mimc_gbm import GBM
 from mimc_gbm.plugin import mimc_presets
 from mimc_gbm.problem import PAYOFFS, SCHEMES
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 every_sampling = pytest.mark.parametrize("sampling", ["random", "sobol"])
 
 

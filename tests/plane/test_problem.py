@@ -75,6 +75,7 @@ def test_mixed_differences_decay_at_the_declared_rates(direction):
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 @pytest.mark.parametrize("preset", ["zakai-2d", "zakai-2d-mlmc"])
+@pytest.mark.usefixtures("unchecked")
 def test_presets_hit_the_truth(preset, sampling):
     result = mimc.run(preset, tol=6e-4, sampling=sampling, seed=1)
     assert result.converged

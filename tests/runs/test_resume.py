@@ -10,6 +10,8 @@ from support.resumable import Steady, Upset, contents, numbers
 import mimc_core as mimc
 from mimc_core.checkpoint import saved_result, saver, store
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 MODEL = """
 import mimc_core as mimc
 

@@ -9,6 +9,8 @@ import pytest
 import mimc_core as mimc
 from mimc_zakai.plugin import mimc_presets, mimc_problems
 
+pytestmark = pytest.mark.usefixtures("unchecked")
+
 
 def assert_within_three_tolerances(config):
     keys = dict(config["problem"])
