@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import mimc_core
 from mimc_core.config.jobs import make_job
 
 ROOT = Path(__file__).parents[2]
@@ -75,3 +76,8 @@ def test_a_broken_example_is_caught(block, error):
     Path("page.md").write_text(f"Text.\n\n```{block}\n```\n")
     with pytest.raises(error):
         run_page(Path("page.md"))
+
+
+def test_the_api_page_has_every_public_name():
+    words = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    assert set(mimc_core.__all__) - words == set()
