@@ -35,17 +35,20 @@ NODES_IN_CACHE = 2**15
 class ZakaiLevel(qmcpy.CustomFun):
     """The same scheme and meshes along the diagonal, solved by SciPy for many paths at once."""
 
-    def __init__(self, sampler, level=None):
+    def __init__(self, sampler, blocked, level=None):
         # Without a level it is the template from which qmcpy spawns the levels.
         shape, level = ((), 0) if level is None else ((2,), level)
         # qmcpy's Gaussian measure would multiply by a dense identity matrix.
         super().__init__(qmcpy.Uniform(sampler), self.coarse_and_fine, dimension_indv=shape)
         self.sampler, self.level, self.multilevel = sampler, level, True
+        self.blocked = blocked
         self.cost = sum(ZAKAI.work((at, at)) for at in (level, level - 1) if at >= 0)
 
     def coarse_and_fine(self, uniforms):
         level, losses = self.level, np.zeros((2, len(uniforms)))
-        batch = max(64, NODES_IN_CACHE // ZAKAI.grid(level).nodes)
+        batch = max(
+            64, NODES_IN_CACHE // ZAKAI.grid(level).nodes if self.blocked else len(uniforms)
+        )
         for first in range(0, len(uniforms), batch):
             rows = slice(first, first + batch)
             dw = ndtri(uniforms[rows]) * (ZAKAI.T / self.d) ** 0.5
@@ -59,11 +62,11 @@ class ZakaiLevel(qmcpy.CustomFun):
         return ZAKAI.steps(int(level))
 
     def _spawn(self, level, sampler):
-        return ZakaiLevel(sampler, int(level))
+        return ZakaiLevel(sampler, self.blocked, int(level))
 
 
-def peer_zakai(tol, seed):
-    integrand = ZakaiLevel(qmcpy.IIDStdUniform(ZAKAI.steps(0), seed=seed))
+def peer_zakai(blocked, tol, seed):
+    integrand = ZakaiLevel(qmcpy.IIDStdUniform(ZAKAI.steps(0), seed=seed), blocked)
     return qmcpy.CubMLMC(integrand, rmse_tol=tol).integrate()[0]
 
 
@@ -146,7 +149,10 @@ def main():
         f"qmcpy {qmcpy.__version__}. An RMSE from n seeds is uncertain by 1 / sqrt(2n) of itself."
     )
     if options.only != "asian":
-        peers = [("CubMLMC over SciPy", peer_zakai, 1e-4, seeds(24))]
+        peers = [
+            (f"CubMLMC, SciPy {how}", partial(peer_zakai, blocked), 1e-4, seeds(16))
+            for how, blocked in [("on all paths at once", False), ("in cache-sized blocks", True)]
+        ]
         compare("Zakai", ZAKAI, "random", [2e-4, 1e-4, 5e-5, 2.5e-5], seeds(48), peers)
     if options.only != "zakai":
         iid = ["CubMLMC", "CubMLMCCont"]
