@@ -4,12 +4,13 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from mimc_core.cli import check, compare, plugins, rates, report, resume, run
-from mimc_core.cli.terminal import ExitStatus, complain
+from mimc_core.cli.terminal import ExitStatus, complain, json_alone
 from mimc_core.errors import ConfigError, MimcError
 
 app = typer.Typer(
@@ -56,8 +57,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # made and again at exit, would take a quarter of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+    wants_json = "--json" in (sys.argv if arguments is None else arguments)
     try:
-        app(arguments, prog_name="mimc")
+        with json_alone() if wants_json else nullcontext():
+            app(arguments, prog_name="mimc")
     except (MimcError, OSError) as error:
         complain(f"error: {error}")
         sys.exit(ExitStatus.BAD_INPUT if isinstance(error, ConfigError) else ExitStatus.FAILED)

@@ -1,12 +1,17 @@
 """Writes to the terminal. Whatever comes from users or plugins stays plain text."""
 
 import json
+import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextvars import ContextVar
 from enum import IntEnum
-from typing import Any
+from typing import Any, TextIO
 
 from mimc_core.wording import printable as printable
+
+_json_stream: ContextVar[TextIO] = ContextVar("json_stream")
 
 
 class ExitStatus(IntEnum):
@@ -28,8 +33,22 @@ def complain(message: str) -> None:
     print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
 
 
+@contextmanager
+def json_alone() -> Iterator[None]:
+    """Keep standard output for `say_json`. What samplers and plugins print goes to the other."""
+    with ExitStack() as stack:
+        stream = sys.stdout
+        if stream is sys.__stdout__:
+            # For compiled solvers and programs. It is not undone, as they flush only at exit.
+            stream = stack.enter_context(open(os.dup(1), "w"))
+            os.dup2(2, 1)
+        stack.callback(_json_stream.reset, _json_stream.set(stream))
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield
+
+
 def say_json(record: Mapping[str, Any]) -> None:
-    print(json.dumps(record, allow_nan=False))
+    print(json.dumps(record, allow_nan=False), file=_json_stream.get(sys.stdout), flush=True)
 
 
 def say_warnings(warnings: Sequence[str]) -> None:

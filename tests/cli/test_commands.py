@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -124,3 +125,27 @@ def test_estimates_are_rounded_to_their_error(value, error, text):
 def test_short_counts():
     counts = [16, 999, 1000, 9990, 999_600, 25 * 10**9]
     assert list(map(short_count, counts)) == ["16", "999", "1.0k", "10k", "1.0M", "25G"]
+
+
+CHATTY = """
+import os
+import mimc_core as mimc
+
+print("loading")
+
+class Chatty(mimc.Sampler):
+    ndim = 1
+
+    def sample(self, indices, noise):
+        print("from Python")
+        os.write(1, b"from a solver")
+        return [noise.normal(1)[:, 0]] * len(indices)
+"""
+
+
+def test_a_sampler_that_prints_does_not_spoil_the_json(tmp_path):
+    (tmp_path / "model.py").write_text(CHATTY)
+    command = [sys.executable, "-m", "mimc_core", "run", "model.py:Chatty", "--tol=0.5", "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["converged"]
+    assert all(text in done.stderr for text in ("loading", "from Python", "from a solver"))
