@@ -116,7 +116,8 @@ def _solve_saving(
             )
             error.args = (f"{error}\n{way_on}",)
         raise
-    # Each resume has `max_seconds` anew, so a run that it stopped short has more to do.
-    more = stop.signal is not None or (job.goal.max_seconds is not None and not result.converged)
+    # Each resume has `max_seconds` anew, so a run that only the clock ended has more to do.
+    met = job.goal.has_tolerance and result.converged
+    more = stop.signal is not None or (job.goal.max_seconds is not None and not met)
     saver.save(result, finished=not more)
     return result

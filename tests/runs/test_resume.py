@@ -177,8 +177,23 @@ def test_runs_saved_by_earlier_releases_continue(tmp_path, name):
         assert all(samples[each.index] >= each.samples for each in saved.indices)
 
 
+def test_a_run_does_not_write_over_other_results(tmp_path):
+    (tmp_path / "result.json").write_text("the rates of a long night")
+    before = contents(tmp_path)
+    refused = mimc_command("run", "support.resumable:Steady", "--tol=1", "--out", tmp_path)
+    assert (refused.status, "other results" in refused.err) == (2, True)
+    with pytest.raises(mimc.ConfigError, match="other results"):
+        mimc.estimate(Steady(), 1, out=tmp_path)
+    assert contents(tmp_path) == before
+
+
 def test_each_resume_has_max_seconds_anew(tmp_path):
     first = mimc.estimate(Steady(), 1e-6, seed=1, max_seconds=1.0, out=tmp_path)
     second = mimc.resume(tmp_path, Steady())
     assert not second.converged
     assert second.work > first.work
+
+
+def test_a_run_with_only_max_seconds_goes_on_for_another_slot(tmp_path):
+    first = mimc.estimate(Steady(), seed=1, max_seconds=0.3, out=tmp_path)
+    assert mimc.resume(tmp_path).work > first.work
