@@ -1,5 +1,6 @@
 """`mimc compare`."""
 
+import signal
 import sys
 from typing import Annotated
 
@@ -36,6 +37,7 @@ def compare(
     study = prepare(configs, tolerances, repeats, options.parse_value(predict_above), overrides)
     directory, rows = claimed(out), []
     total = len(study.jobs) * len(study.tolerances)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as for Ctrl-C
     try:
         for row in study.rows():
             rows.append(row)
@@ -43,6 +45,8 @@ def compare(
                 complain(f"[{len(rows)}/{total}] {row.label}, tol {row.tol:g}: {row.status}")
     except KeyboardInterrupt:
         complain(f"stopped after {len(rows)} of {total} rows")
+    finally:
+        signal.signal(signal.SIGTERM, before)
     result = study.result(rows)
     if as_json:
         say_json(result.to_dict())

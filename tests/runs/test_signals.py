@@ -89,3 +89,11 @@ def test_a_run_can_be_saved_off_the_main_thread(tmp_path, unbroken):
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(mimc.estimate, Steady(), 5e-3, seed=1, out=tmp_path).result()
     assert numbers(result) == unbroken
+
+
+def test_sigterm_keeps_the_finished_rows_of_a_comparison(launch):
+    configs = ("support.resumable:Steady", "support.resumable:Signalling")
+    flags = ("--tol=1e-2", "--seed=1", "--workers=1", "--predict-above=inf", "--json")
+    process = launch("compare", *configs, *flags, SIGNALS="SIGTERM")
+    rows = json.loads(process.communicate()[0])["rows"]
+    assert (process.returncode, [row["label"] for row in rows]) == (3, [configs[0]])
