@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mimc_core.checkpoint import runs
+from mimc_core.checkpoint import holds_run, runs
 from mimc_core.checkpoint.signals import Stop
 from mimc_core.checks.examine import examine
 from mimc_core.checks.findings import CheckResult
@@ -20,6 +20,7 @@ from mimc_core.errors import ConfigError
 from mimc_core.goal import positive
 from mimc_core.job import Job
 from mimc_core.notice import LongRunNotice, log
+from mimc_core.report.files import refuse_results
 from mimc_core.result import Plan, RatesResult, Result
 from mimc_core.sampler import Sampler
 
@@ -84,7 +85,7 @@ def run(config: Source, *, out: str | os.PathLike[str] | None = None, **override
     if out is None:
         return run_job(job)
     stop = Stop()
-    return _passing_on(stop, runs.start(job, _directory("out", out), stop))
+    return _passing_on(stop, start_job(job, _directory("out", out), stop))
 
 
 def resume(
@@ -147,6 +148,14 @@ def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> 
 def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:
     with full_keys(job):
         return solve(job, watchers=[LongRunNotice(), *watchers])
+
+
+def start_job(
+    job: Job, directory: Path | None, stop: Stop, watchers: Sequence[Watcher] = ()
+) -> Result:
+    if directory is not None and not holds_run(directory):  # that has a refusal of its own
+        refuse_results(directory)
+    return runs.start(job, directory, stop, watchers)
 
 
 def plan_job(job: Job) -> Plan:

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from mimc_core import api
-from mimc_core.checkpoint import runs
 from mimc_core.cli import options
 from mimc_core.cli.progress import TerminalStop, progress_bar
 from mimc_core.cli.summaries import show_plan, show_result
@@ -46,7 +45,7 @@ def run(
         return
     directory = None if out is None else out.expanduser().absolute()
     with progress_bar() as watchers:
-        result = runs.start(job, directory, TerminalStop(), watchers)
+        result = api.start_job(job, directory, TerminalStop(), watchers)
     finish(result, as_json, directory)
 
 

@@ -49,10 +49,14 @@ def read_result(directory: str | os.PathLike[str]) -> Reportable:
     return stored.load(folder / JSON)
 
 
+def refuse_results(folder: Path) -> None:
+    if holds_run(folder) or any(os.path.isfile(folder / name) for name in _FILES):
+        raise ConfigError(f"{folder} holds other results; choose a new directory", "out")
+
+
 def claim(folder: Path) -> None:
     """Refuse a directory that holds results already, or in which none can be written."""
-    if holds_run(folder) or any(os.path.lexists(folder / name) for name in _FILES):
-        raise ConfigError(f"{folder} holds other results; choose a new directory", "out")
+    refuse_results(folder)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise ConfigError(f"{nearest} is not a directory that can be written in", "out")
