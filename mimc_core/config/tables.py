@@ -13,7 +13,15 @@ import attrs
 import numpy as np
 
 from mimc_core.config.keys import respelled, unknown_key
-from mimc_core.config.values import Raw, convert, converter, is_placeholder, placeholder, plain
+from mimc_core.config.values import (
+    IntOrFloat,
+    Raw,
+    convert,
+    converter,
+    is_placeholder,
+    placeholder,
+    plain,
+)
 from mimc_core.errors import ConfigError
 
 Factory = Callable[..., Any]
@@ -54,7 +62,7 @@ def _kind(factory: Factory, option: inspect.Parameter | None) -> Any:
             return _evaluated(field.type, factory) | Raw
     if option.annotation is _EMPTY:
         # The default is then the only hint, and `T=1` does not rule out 0.5.
-        return {bool: bool, int: int | float, float: float}.get(type(option.default), Any)
+        return {bool: bool, int: IntOrFloat, float: float}.get(type(option.default), Any)
     return _evaluated(option.annotation, factory)
 
 
@@ -102,6 +110,8 @@ def construct(factory: Factory, keywords: Mapping[str, Any]) -> Any:
         return factory(**keywords)
     except ConfigError:
         raise
+    except (AssertionError, LookupError, ArithmeticError, OSError) as error:
+        raise ConfigError(f"{factory.__name__} raised {type(error).__name__}: {error}") from error
     except (ValueError, TypeError) as error:
         # attrs' validators put the attribute and the value after the message.
         from_attrs = any(isinstance(each, attrs.Attribute) for each in error.args)

@@ -24,6 +24,10 @@ class Raw:
     """Last in a union: what fits no other member is left to the class's own converter."""
 
 
+class IntOrFloat:
+    """A number that is an `int` whenever it is whole, so that `1e4` can count steps."""
+
+
 def _has_decimal_comma(value: Any) -> bool:
     return isinstance(value, str) and bool(re.fullmatch(r"[-+\d.]+,[-+\d.,eE]+", value.strip()))
 
@@ -56,6 +60,13 @@ def _to_int(value: Any, _: Any) -> int:
     if math.isinf(exact) or exact != exact.to_integral_value():
         raise ValueError
     return int(exact)
+
+
+def _to_int_or_float(value: Any, _: Any) -> float:
+    number = _to_float(value)
+    # Past 2^53 every float is whole, and NumPy would overflow on it as an integer.
+    is_whole = isinstance(value, Integral) or (number.is_integer() and abs(number) <= 2**53)
+    return _to_int(value, _) if is_whole or str(value).strip().isdigit() else number
 
 
 def _to_bool(value: Any, _: Any) -> bool:
@@ -145,6 +156,7 @@ converter = cattrs.Converter(
 )
 converter.register_structure_hook(float, _to_float)
 converter.register_structure_hook(int, _to_int)
+converter.register_structure_hook(IntOrFloat, _to_int_or_float)
 converter.register_structure_hook(bool, _to_bool)
 converter.register_structure_hook(str, _to_str)
 converter.register_structure_hook(Raw, _to_raw)
@@ -173,6 +185,8 @@ def _described(kind: Any) -> str:
         return f"a list in [brackets]{count}{each}"
     if kind is Any:
         return "a value"
+    if kind is IntOrFloat:
+        return _SCALARS[float]
     return _SCALARS.get(kind) or f"a {getattr(_origin(kind), '__name__', kind)}"
 
 

@@ -83,6 +83,22 @@ def test_classes_without_annotations_go_by_their_defaults():
     assert repr(make_job({"tol": 1, "problem": table}, {}).sampler.given) == "(2, 8, 1.0)"
 
 
+@pytest.mark.parametrize(("given", "taken"), [(1e4, "10000"), (0.5, "0.5"), (1e30, "1e+30")])
+def test_a_whole_number_for_an_integer_default_is_an_integer(given, taken):
+    table = {"name": Bare, "scale": 2, "steps": given}
+    assert repr(make_job({"tol": 1, "problem": table}, {}).sampler.given[1]) == taken
+
+
+@pytest.mark.parametrize("error", [AssertionError, KeyError, ZeroDivisionError, FileNotFoundError])
+def test_a_constructor_that_trips_over_its_options_is_bad_input(error):
+    class Fussy(Toy):
+        def __init__(self):
+            raise error("why")
+
+    with pytest.raises(mimc.ConfigError, match=rf"problem: Fussy raised {error.__name__}: .?why"):
+        make_job({"tol": 1, "problem": Fussy}, {})
+
+
 def test_a_field_with_a_converter_goes_by_its_annotation():
     assert make_job("zakai", {"problem.rho": "0.5"}).sampler.rho == 0.5
 
