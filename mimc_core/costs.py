@@ -67,10 +67,14 @@ class Measured(CostModel):
 def declared_work(sampler: Sampler, indices: Sequence[Index]) -> float | None:
     total = 0.0
     for index in indices:
-        work = sampler.work(index)
-        if work is None:
-            return None
+        try:
+            if (work := sampler.work(index)) is None:
+                return None
+            work = float(work)
+        except (TypeError, IndexError) as error:
+            advice = "it takes a tuple of levels, and returns one number"
+            raise ConfigError(f"{error}; {advice}", f"work({index})") from error
         if not 0 < work < math.inf:
             raise ConfigError.expected(f"work({index})", "a positive, finite number", work)
-        total += float(work)
+        total += work
     return total

@@ -12,12 +12,12 @@ from mimc_core.indices import Index
 from mimc_core.sampling.noise import Noise
 
 
-def _numbers(values: Iterable[float]) -> tuple[float, ...]:
-    return tuple(float(value) for value in values)
+def _numbers(values: Iterable[float] | float) -> tuple[float, ...]:
+    return tuple(map(float, values if isinstance(values, Iterable) else [values]))
 
 
-def _terms(values: Sequence[Any]) -> tuple[tuple[float, ...], ...]:
-    several = any(isinstance(value, Iterable) for value in values)
+def _terms(values: Any) -> tuple[tuple[float, ...], ...]:
+    several = isinstance(values, Iterable) and any(isinstance(value, Iterable) for value in values)
     return tuple(_numbers(term) for term in (values if several else [values]))
 
 

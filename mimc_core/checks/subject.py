@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mimc_core.arrays import Floats
+from mimc_core.declarations import output_names
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Index
 from mimc_core.job import Job
@@ -51,7 +52,7 @@ class Subject:
 
     def label(self, output: int) -> str:
         """Words that name an output, where there are several."""
-        names = self.sampler.output_names()
+        names = output_names(self.sampler)
         return f" of output {names[output] if names else output!r}" if self._outputs else ""
 
     def call(self, solves: Sequence[Index], noise: Noise) -> Floats:
@@ -76,7 +77,7 @@ class Subject:
                 "(len(indices), noise.size), or (len(indices), noise.size, outputs)",
             )
         values = values.reshape(len(solves), noise.size, -1)
-        names = self.sampler.output_names()
+        names = output_names(self.sampler)
         if names is not None and len(names) != values.shape[2]:
             raise Unusable("shape", f"{len(names)} output_names for {values.shape[2]} outputs")
         if not np.isfinite(values).all():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from mimc_core.declarations import index_warnings, output_names
 from mimc_core.engine.evidence import OutputEvidence
 from mimc_core.engine.hierarchy import Hierarchy
 from mimc_core.indices import Index, children, coarse_first, corner_of
@@ -17,7 +18,7 @@ _OWN_DOUBT = 0.5  # or of itself, for an output that is far inside its tolerance
 
 
 def diagnose(hierarchy: Hierarchy, evidence: Sequence[OutputEvidence]) -> list[str]:
-    names = hierarchy.job.sampler.output_names() or range(len(evidence))
+    names = output_names(hierarchy.job.sampler) or range(len(evidence))
     goals = hierarchy.job.goal.tolerances([output.estimate for output in evidence])
     warnings = []
     for position, (name, output) in enumerate(zip(names, evidence, strict=True)):
@@ -29,7 +30,7 @@ def diagnose(hierarchy: Hierarchy, evidence: Sequence[OutputEvidence]) -> list[s
         )
         warnings += [f"Output {name}: {text}" if len(evidence) > 1 else text for text in found]
     solved = [hierarchy.resolution(index) for index in evidence[0].summaries]
-    return [*warnings, *hierarchy.job.sampler.index_warnings(solved)]
+    return [*warnings, *index_warnings(hierarchy.job.sampler, solved)]
 
 
 def _broken_telescope(hierarchy: Hierarchy, output: OutputEvidence, position: int) -> Iterator[str]:

@@ -52,10 +52,6 @@ class Hierarchy:
             self._solves[term] = [self.resolution(corner) for corner in term.corners()]
         return self._solves[term]
 
-    def direction_names(self) -> list[str]:
-        sampler = self.job.sampler
-        return list(sampler.direction_names() or (f"l{d + 1}" for d in range(sampler.ndim)))
-
     def declared_rates(self) -> Rates | None:
         return self._declared
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from mimc_core.declarations import direction_names, output_names
 from mimc_core.engine.diagnostics import diagnose, explain_miss
 from mimc_core.engine.evidence import OutputEvidence
 from mimc_core.engine.hierarchy import Hierarchy
@@ -13,11 +14,6 @@ from mimc_core.result import IndexStats, PerOutput, Result
 def per_output(hierarchy: Hierarchy, values: Iterable[float]) -> PerOutput:
     probe = hierarchy.state.probe
     return next(iter(values)) if probe is None or probe.scalar else list(values)
-
-
-def output_names(hierarchy: Hierarchy) -> list[str] | None:
-    names = hierarchy.job.sampler.output_names()
-    return None if names is None else [str(name) for name in names]
 
 
 def index_stats(hierarchy: Hierarchy, evidence: Sequence[OutputEvidence], term: Term) -> IndexStats:
@@ -67,8 +63,8 @@ def summarise(
         warnings=warnings,
         config=job.config,
         indices=[index_stats(hierarchy, evidence, term) for term in summands],
-        outputs=output_names(hierarchy),
-        directions=hierarchy.direction_names(),
+        outputs=output_names(job.sampler),
+        directions=direction_names(job.sampler),
         declared_rates=hierarchy.declared_rates(),
         fitted_rates=[output.fitted_rates() for output in evidence],
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
+from mimc_core.declarations import output_names
 from mimc_core.durations import spell_duration
 from mimc_core.engine.budget import Budget
 from mimc_core.engine.choice import Choice
@@ -144,6 +145,6 @@ def open_session(job: Job, state: State, watchers: Sequence[Watcher]) -> Iterato
 def _check_outputs(job: Job, state: State) -> None:
     outputs = state.probe.outputs if state.probe else 1
     job.goal.tolerances([0.0] * outputs)
-    names = job.sampler.output_names()
+    names = output_names(job.sampler)
     if names is not None and len(names) != outputs:
         raise ConfigError.expected(f"{job.name}.output_names", f"{outputs} names", names)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import attrs
 
+from mimc_core.declarations import direction_names, output_names
 from mimc_core.engine.choice import Choice, Chooser
 from mimc_core.engine.diagnostics import diagnose
 from mimc_core.engine.evidence import weigh
 from mimc_core.engine.pilot import refuse_if_needed
 from mimc_core.engine.progress import Watcher
-from mimc_core.engine.results import index_stats, output_names
+from mimc_core.engine.results import index_stats
 from mimc_core.engine.session import open_session
 from mimc_core.engine.state import State
 from mimc_core.errors import ConfigError, MimcError
@@ -67,8 +68,8 @@ def survey(
     evidence = weigh(hierarchy, indices)
     return RatesResult(
         indices=[index_stats(hierarchy, evidence, Term(index)) for index in indices],
-        outputs=output_names(hierarchy),
-        directions=hierarchy.direction_names(),
+        outputs=output_names(job.sampler),
+        directions=direction_names(job.sampler),
         declared_rates=hierarchy.declared_rates(),
         fitted_rates=[
             attrs.evolve(

@@ -1,0 +1,47 @@
+"""A sampler's optional methods, read so that a slip in one is named before it can cost a run."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+from mimc_core.errors import ConfigError
+from mimc_core.indices import Index
+from mimc_core.sampler import Rates, Sampler
+
+MAX_DIRECTIONS = 12
+_METHODS = [name for name, each in vars(Sampler).items() if callable(each)]
+
+
+def check_declarations(sampler: Sampler, name: str) -> None:
+    ndim = getattr(sampler, "ndim", None)
+    if not isinstance(ndim, Integral) or not 1 <= int(ndim) <= MAX_DIRECTIONS:
+        what = f"the number of refinement directions, from 1 to {MAX_DIRECTIONS}"
+        raise ConfigError.expected(f"{name}.ndim", what, ndim)
+    for method in _METHODS:
+        if not callable(found := getattr(sampler, method)):
+            raise ConfigError.expected(f"{name}.{method}", "a method", found)
+    rates = sampler.declared_rates()
+    if rates is not None and not (isinstance(rates, Rates) and len(rates.mean) == ndim):
+        what = f"mimc.Rates with exponents for {ndim} directions"
+        raise ConfigError.expected(f"{name}.declared_rates", what, rates)
+    if len(names := direction_names(sampler)) != ndim:
+        raise ConfigError.expected(f"{name}.direction_names", f"{ndim} names", names)
+
+
+def output_names(sampler: Sampler) -> list[str] | None:
+    return _texts(sampler.output_names())
+
+
+def direction_names(sampler: Sampler) -> list[str]:
+    return _texts(sampler.direction_names()) or [f"l{d + 1}" for d in range(sampler.ndim)]
+
+
+def index_warnings(sampler: Sampler, indices: Sequence[Index]) -> list[str]:
+    return _texts(sampler.index_warnings(indices)) or []
+
+
+def _texts(given: Any) -> list[str] | None:
+    """A lone text is a list of one, not of its letters."""
+    if given is None:
+        return None
+    return [given] if isinstance(given, str) else [str(each) for each in given]
