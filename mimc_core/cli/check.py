@@ -22,7 +22,7 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Examine a sampler for mistakes. Exits 1 if it finds any."""
-    with progress_bar():
+    with progress_bar("checking"):
         result = api.check_config(config, options.overrides(assignments, seed=seed), seconds)
     if as_json:
         say_json(result.to_dict())

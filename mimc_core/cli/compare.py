@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mimc_core.cli import options
+from mimc_core.cli.progress import progress_bar
 from mimc_core.cli.report import Out, claimed, report_in
 from mimc_core.cli.summaries import show_comparison
 from mimc_core.cli.terminal import ExitStatus, complain, say_json
@@ -39,10 +40,11 @@ def compare(
     total = len(study.jobs) * len(study.tolerances)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as for Ctrl-C
     try:
-        for row in study.rows():
-            rows.append(row)
-            if sys.stderr.isatty():
-                complain(f"[{len(rows)}/{total}] {row.label}, tol {row.tol:g}: {row.status}")
+        with progress_bar("comparing"):
+            for row in study.rows():
+                rows.append(row)
+                if sys.stderr.isatty():
+                    complain(f"[{len(rows)}/{total}] {row.label}, tol {row.tol:g}: {row.status}")
     except KeyboardInterrupt:
         complain(f"stopped after {len(rows)} of {total} rows")
     finally:

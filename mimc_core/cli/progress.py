@@ -13,6 +13,7 @@ from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.wording import with_error
 
 _SHOW_CURSOR = b"\x1b[?25h\n"
+_ERASE_BAR = b"\r\x1b[K"
 
 
 class TerminalStop(Stop):
@@ -21,7 +22,8 @@ class TerminalStop(Stop):
     def receive(self, number: int, frame: FrameType | None) -> None:
         if self.signal is None and number == signal.SIGINT:
             with suppress(OSError):
-                os.write(2, b"stopping; press Ctrl-C again to end at once\n")
+                start = _ERASE_BAR if os.isatty(2) else b""
+                os.write(2, start + b"stopping; press Ctrl-C again to end at once\n")
         super().receive(number, frame)
 
     def insist(self) -> None:
@@ -31,7 +33,7 @@ class TerminalStop(Stop):
 
 
 @contextmanager
-def progress_bar() -> Iterator[list[Watcher]]:
+def progress_bar(label: str = "starting") -> Iterator[list[Watcher]]:
     """The watchers that draw a bar on standard error: none unless that is a terminal."""
     if not sys.stderr.isatty():
         yield []
@@ -49,7 +51,7 @@ def progress_bar() -> Iterator[list[Watcher]]:
         redirect_stdout=False,
         refresh_per_second=5,
     )
-    task = bar.add_task("starting", total=None)
+    task = bar.add_task(label, total=None)
 
     def show(progress: Progress) -> None:
         forecast = progress.forecast_work

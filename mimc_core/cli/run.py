@@ -36,7 +36,7 @@ def run(
     if plan and out is not None:
         raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
     if plan:
-        with progress_bar():
+        with progress_bar("running a pilot"):
             predicted = api.plan_job(job)
         if as_json:
             say_json(predicted.to_dict())

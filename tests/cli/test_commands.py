@@ -95,14 +95,15 @@ def test_a_failing_sampler_exits_1(monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_a_terminal_shows_progress_beside_clean_json():
+@pytest.mark.parametrize(("verb", "shown"), [("run", b"+/-"), ("compare", b"comparing")])
+def test_a_terminal_shows_progress_beside_clean_json(verb, shown):
     screen, terminal = os.openpty()
-    command = [sys.executable, "-m", "mimc_core", "run", "zakai", "--tol", "1e-3", "--json"]
+    command = [sys.executable, "-m", "mimc_core", verb, "zakai", "--tol", "1e-3", "--json"]
     environment = os.environ | {"TERM": "xterm"}
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, env=environment)
     os.set_blocking(screen, False)
-    assert b"+/-" in os.read(screen, 2**16)
-    assert done.stdout.startswith(b'{"estimate"')
+    assert shown in os.read(screen, 2**16)
+    assert "estimate" in str(json.loads(done.stdout))
     os.close(screen)
     os.close(terminal)
 
