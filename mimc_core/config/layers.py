@@ -74,6 +74,8 @@ def _read(source: Any) -> tuple[Mapping[str, Any], bool]:
         return presets[name], True
     if not _is_file(path) and (name in problems or is_reference(name)):
         return {"problem": name}, True
+    if path.suffix == ".py":
+        raise ConfigError(f"name the sampler's class too, as in {path}:Class", "config")
     if os.path.exists(path) or path.suffix or len(path.parts) > 1:
         return read_config(path), False
     error = ConfigError.unknown("config", name, {*presets, *problems} or ["a file's path"])

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
 
 import attrs
@@ -147,7 +147,8 @@ class Worker:
         try:
             values = np.asarray(returned).astype(np.float64, casting="same_kind", copy=False)
         except (TypeError, ValueError) as error:
-            raise failure(f"returned no array of real numbers ({error})") from error
+            why = error if isinstance(returned, Sized) else f"but {type(returned).__name__}"
+            raise failure(f"returned no array of real numbers ({why})") from error
         if fault := self._fault(probe, values, len(solves), size):
             raise failure(fault)
         return values, noise.draws

@@ -67,17 +67,17 @@ class Noise:
 
     def uniform(self, d: int) -> Floats:
         """Uniforms strictly inside (0, 1), of shape (size, d)."""
-        return self._draw("uniform", _whole("d", d), 1.0)
+        return self._draw("uniform", _whole("noise.uniform: d", d), 1.0)
 
     def normal(self, d: int) -> Floats:
         """Standard normals, of shape (size, d)."""
-        return self._draw("normal", _whole("d", d), 1.0)
+        return self._draw("normal", _whole("noise.normal: d", d), 1.0)
 
     def brownian(self, steps: int, T: float) -> Floats:
         """Increments of a Brownian motion over `steps` equal steps of [0, T]: (size, steps)."""
-        steps = _whole("steps", steps, least=1)
+        steps = _whole("noise.brownian: steps", steps, least=1)
         if not (isinstance(T, float | Real) and 0 <= T < math.inf):
-            raise ConfigError.expected("T", "a finite time of at least 0", T)
+            raise ConfigError.expected("noise.brownian: T", "a finite time of at least 0", T)
         return self._draw("brownian", steps, math.sqrt(T / steps))
 
     def _draw(self, method: str, width: int, scale: float) -> Floats:

@@ -102,3 +102,8 @@ def test_a_bad_reference_is_bad_input(study, source, name, message):
     (study / "model.py").write_text(source)
     with pytest.raises(mimc.ConfigError, match=rf"^problem\.name: .*{message}"):
         make_job("study/run.toml", {"problem": name.replace("model", "study/model")})
+
+
+def test_a_python_file_without_its_class_says_so():
+    with pytest.raises(mimc.ConfigError, match=r"as in model\.py:Class"):
+        mimc.run("model.py", tol=0.1)

@@ -32,3 +32,21 @@ def test_a_fault_is_named_replayed_and_mended(tmp_path, words, at, sampling):
     assert at < 20 or load(tmp_path).result.indices
     mended = mimc.resume(tmp_path, Upset())
     assert numbers(mended) == numbers(mimc.estimate(Steady(), 3e-3, **options))
+
+
+def test_a_forgotten_return_is_named():
+    with pytest.raises(mimc.SamplerError, match="but NoneType"):
+        mimc.estimate(Upset(lambda values: None), 0.1)
+
+
+@pytest.mark.usefixtures("unchecked")
+def test_a_misuse_of_noise_is_not_blamed_on_an_option_of_the_same_name():
+    class Fractional(Steady):
+        def __init__(self, steps=0.5):
+            super().__init__()
+
+        def sample(self, indices, noise):
+            noise.brownian(4 / 2, 1.0)
+
+    with pytest.raises(mimc.ConfigError, match=r"^noise\.brownian: steps: expected an integer"):
+        mimc.run({"problem": Fractional}, tol=0.1)
