@@ -68,8 +68,6 @@ class Study:
         plan = predict(job)
         finished = plan.pilot.converged
         if not finished and plan.seconds > self.predict_above:
-            met = plan.reachable and plan.work < (job.goal.max_work or math.inf)
-            met = met and plan.seconds < (job.goal.max_seconds or math.inf)
             return ComparisonRow(
                 label=label,
                 tol=tol,
@@ -77,7 +75,7 @@ class Study:
                 work=plan.work,
                 seconds=plan.seconds,
                 tol2_work=tol * tol * plan.work,
-                warnings=[] if met else ["predicted to stop short of the tolerance"],
+                warnings=[] if plan.reachable else ["predicted to stop short of the tolerance"],
             )
         runs = [plan.pilot if finished else solve(job)]
         runs += [solve(attrs.evolve(job, seed=job.seed + n)) for n in range(1, self.repeats)]

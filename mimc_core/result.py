@@ -101,7 +101,7 @@ class Plan(_Record):
     seconds: float
     bias: PerOutput
     reachable: bool
-    """False if no allowed index set brings the bias under the tolerance."""
+    """False if the budget, or the indices that are allowed, will not reach the tolerance."""
     pilot: Result
 
 

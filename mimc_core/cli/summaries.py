@@ -43,7 +43,7 @@ def show_plan(plan: Plan) -> None:
         f"from a pilot of {duration(plan.pilot.seconds)}, work {plan.pilot.work:.3g}",
     )
     if not plan.reachable:
-        say_warnings(["no allowed index set brings the bias under the tolerance"])
+        say_warnings([tables.UNREACHABLE_NOTE])
     say()
     _show(tables.planned(plan))
     _show_grid({each.index: each.samples for each in plan.indices}, plan.pilot.directions)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from mimc_core.engine.budget import Budget
+from mimc_core.engine.choice import Choice
 from mimc_core.engine.evidence import weigh
 from mimc_core.engine.first_round import first_round
 from mimc_core.engine.hierarchy import Hierarchy
@@ -69,6 +71,9 @@ def predict(job: Job) -> Plan:
         evidence = weigh(hierarchy, hierarchy.state.indices, cautious=False)
         planner = Planner(hierarchy, evidence, budget)
         choice = planner.forecast()
+        reachable = planner.is_reachable(choice) and budget.affords(choice.counts)
+        if not (job.goal.has_tolerance and budget.affords(choice.counts)):
+            choice = _best_within(budget, planner)
     work, seconds = budget.added(choice.counts)
     summands: list[Term] = job.method.summands(choice.indices)
     return Plan(
@@ -76,9 +81,21 @@ def predict(job: Job) -> Plan:
             PlannedIndex(hierarchy.solves(term)[0], choice.counts[term], hierarchy.cost(term))
             for term in summands
         ],
-        work=min(pilot.work + work, job.goal.max_work or math.inf),
-        seconds=pilot.seconds + min(seconds, job.goal.max_seconds or math.inf),
+        work=pilot.work + work,
+        seconds=pilot.seconds + seconds,
         bias=per_output(hierarchy, choice.bias),
-        reachable=planner.is_reachable(choice),
+        reachable=reachable or pilot.converged or not job.goal.has_tolerance,
         pilot=pilot,
     )
+
+
+def _best_within(budget: Budget, planner: Planner) -> Choice:
+    """The forecast at the least multiple of the planner's tolerance that `budget` affords."""
+    tight, loose = 1e-4, 1e30
+    while loose > 1.01 * tight:
+        middle = math.sqrt(tight * loose)
+        if budget.affords(planner.forecast(middle).counts):
+            loose = middle
+        else:
+            tight = middle
+    return planner.forecast(loose)

@@ -53,7 +53,7 @@ def _summary(result: Reportable | Plan) -> Iterator[str]:
         yield text("p", heading(result.pilot.config))
         yield text("p", f"Predicted: {duration(result.seconds)}, work {result.work:.3g}")
         yield table(tables.planned(result))
-        warnings = [] if result.reachable else ["No allowed index set reaches the tolerance."]
+        warnings = [] if result.reachable else [tables.UNREACHABLE_NOTE]
     else:
         yield text("p", heading(result.config))
         spent = f"in {duration(result.seconds)}, work {result.work:.3g}"

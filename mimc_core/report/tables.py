@@ -7,6 +7,7 @@ from mimc_core.wording import count, duration, exponents, index_text, rounded
 
 Table = list[list[str]]
 
+UNREACHABLE_NOTE = "The budget, or the indices that are allowed, will not reach the tolerance."
 PREDICTED_NOTE = "~ marks a figure predicted from a pilot: that run was not made."
 
 

@@ -77,3 +77,11 @@ def test_the_plan_predicts_the_run():
     assert plan.pilot.work < 0.3 * result.work
     assert plan.work == pytest.approx(result.work, rel=0.5)
     assert plan.indices[0].samples == pytest.approx(result.indices[0].samples, rel=0.3)
+
+
+@pytest.mark.usefixtures("unchecked")
+@pytest.mark.parametrize("tol", [None, 1e-7])
+def test_the_plan_keeps_to_the_budget(tol):
+    plan = mimc.plan({"problem": "gbm"}, tol, max_work=1e9, seed=1)
+    assert 0.8e9 < sum(each.samples * each.cost for each in plan.indices) <= 1e9
+    assert plan.reachable == (tol is None)
