@@ -68,6 +68,9 @@ class Choice:
         refuse_placeholder(name, "name")
         if name not in known and is_reference(name):
             return referred(name, self.base)
+        if name not in known and self is PROBLEM and name in registered("mimc_presets"):
+            advice = f"Run it as `mimc run {name}`; with --json, its `config` has the keys to copy"
+            raise ConfigError(f"{name!r} is a preset, not a problem. {advice}", "name")
         if name not in known:
             raise ConfigError.unknown("name", name, known)
         found: Factory = known[name]

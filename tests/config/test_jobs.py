@@ -180,3 +180,8 @@ def test_a_folder_does_not_hide_a_preset(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "toy-two").mkdir()
     assert make_job("toy-two", {}).sampler.T == 2
+
+
+def test_a_preset_given_as_the_problem_is_called_one():
+    with pytest.raises(mimc.ConfigError, match=r"problem\.name: 'toy-two' is a preset"):
+        make_job({"tol": 1, "problem": "toy-two"}, {})
