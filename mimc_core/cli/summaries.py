@@ -57,7 +57,7 @@ def show_rates(result: RatesResult) -> None:
     names = output_names(result)
     for output in range(len(names)):
         _show_indices(result, output)
-    say("", f"Exponents of 2 per level of ({', '.join(result.directions)}):")
+    say("", tables.rates_caption(result))
     _show(tables.rates(result), left=4)
     say_warnings(result.warnings)
 

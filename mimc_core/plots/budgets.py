@@ -50,6 +50,7 @@ def error_budget(result: Result, *, ax: Axes | None = None) -> Axes:
     stride = math.ceil(len(rows) / _MOST_NAMES)
     ax.set_yticks(rows[::stride], [literal(name) for name in output_names(result)[::stride]])
     ax.set(ylim=(len(rows), -1), xlim=(0, 1.05 * max(100, (bias + variance).max())))
+    ax.ticklabel_format(axis="x", scilimits=(0, 3))  # a run far short of its goal has long numbers
     legend(ax, handles)
     return ax
 

@@ -64,7 +64,7 @@ def _summary(result: Reportable | Plan) -> Iterator[str]:
             yield table(tables.estimates(result))
         else:
             yield text("p", f"Sampled {spent}")
-            yield table(tables.rates(result))
+            yield from _rates(result)
         warnings = result.warnings
     yield from (text("p", warning, ' class="warning"') for warning in warnings)
 
@@ -106,9 +106,13 @@ def _levels(result: Result | RatesResult) -> Iterator[str]:
         yield text("p", f"The first {_OUTPUTS_DRAWN} outputs are drawn; mimc.plots draws any.")
     yield text("h2", "Numbers")
     if isinstance(result, Result):
-        yield text("p", f"Exponents of 2 per level of ({', '.join(level_names(result))}):")
-        yield table(tables.rates(result))
+        yield from _rates(result)
     yield from _index_tables(result)
+
+
+def _rates(result: Result | RatesResult) -> Iterator[str]:
+    yield text("p", tables.rates_caption(result))
+    yield table(tables.rates(result))
 
 
 def _index_tables(result: Result | RatesResult) -> Iterator[str]:

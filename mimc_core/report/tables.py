@@ -49,6 +49,10 @@ def indices(result: Result | RatesResult, output: int) -> Table:
     ]
 
 
+def rates_caption(result: Result | RatesResult) -> str:
+    return f"Exponents of 2 per level of ({', '.join(result.directions)}):"
+
+
 def rates(result: Result | RatesResult) -> Table:
     names = output_names(result)
     labels = ["fitted"] if len(names) == 1 else [f"fitted, {name}" for name in names]

@@ -111,3 +111,12 @@ def test_zeros_and_infinities_are_drawn_as_such(ndim):
     for plot in (mimc.plots.contours, mimc.plots.decay, mimc.plots.error_budget):
         assert plot(flat, ax=axes()).texts[0].get_text().strip().startswith("no ")
     assert mimc.plots.index_set(flat, ax=axes()).patches
+
+
+def test_rates_say_what_their_numbers_are():
+    assert "Exponents of 2 per level" in mimc.rates(Toy(), (1, 1), 4, seed=0)._repr_html_()
+
+
+def test_the_budget_of_a_run_far_short_of_its_goal_has_short_labels(result):
+    ax = mimc.plots.error_budget(attrs.evolve(result, bias=[0.8, 0.8]), ax=axes())
+    assert max(len(label.get_text()) for label in ax.get_xticklabels()) <= 4
