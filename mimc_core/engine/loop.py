@@ -1,10 +1,7 @@
 """The one loop: choose indices and counts, run batches, merge their moments, judge the error."""
 
-import math
 from collections.abc import Sequence
 
-from mimc_core.engine.budget import Budget
-from mimc_core.engine.choice import Choice
 from mimc_core.engine.evidence import weigh
 from mimc_core.engine.first_round import first_round
 from mimc_core.engine.hierarchy import Hierarchy
@@ -73,7 +70,7 @@ def predict(job: Job) -> Plan:
         choice = planner.forecast()
         reachable = planner.is_reachable(choice) and budget.affords(choice.counts)
         if not (job.goal.has_tolerance and budget.affords(choice.counts)):
-            choice = _best_within(budget, planner)
+            choice = planner.best_within_budget()
     work, seconds = budget.added(choice.counts)
     summands: list[Term] = job.method.summands(choice.indices)
     return Plan(
@@ -87,15 +84,3 @@ def predict(job: Job) -> Plan:
         reachable=reachable or pilot.converged or not job.goal.has_tolerance,
         pilot=pilot,
     )
-
-
-def _best_within(budget: Budget, planner: Planner) -> Choice:
-    """The forecast at the least multiple of the planner's tolerance that `budget` affords."""
-    tight, loose = 1e-4, 1e30
-    while loose > 1.01 * tight:
-        middle = math.sqrt(tight * loose)
-        if budget.affords(planner.forecast(middle).counts):
-            loose = middle
-        else:
-            tight = middle
-    return planner.forecast(loose)

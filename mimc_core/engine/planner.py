@@ -18,6 +18,7 @@ _STAGE = 4.0  # the most that one round lowers the standard error by
 _NEAR = 1.5  # times the tolerance: where the standard error waits while the set grows
 _ALMOST = 1.07  # where a large round stops, as the safe variances it plans with will shrink
 _AIM = 0.98  # just inside the tolerance, or tiny top-up rounds would follow
+_FAR = 1e-4
 _TINY = 1e-150
 
 
@@ -74,7 +75,13 @@ class Planner:
         if not self._hierarchy.job.goal.has_budget or self._budget.affords(self.forecast().counts):
             return 1.0
         self.out_of_budget = True
-        tight = 1.0
+        return self._least_affordable(1.0)
+
+    def best_within_budget(self) -> Choice:
+        """Where the budget should end the run, however far that is past this round's goal."""
+        return self.forecast(self._least_affordable(_FAR))
+
+    def _least_affordable(self, tight: float) -> float:
         loose = 2 * max(1.0, *(e / g for e, g in zip(self._errors, self._goals, strict=True)))
         while loose > 1.005 * tight:
             middle = math.sqrt(tight * loose)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sized
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import attrs
@@ -67,9 +67,9 @@ class IndexSetStrategy(ABC):
             for child in children(index):
                 known = child in members or child in waiting
                 if not known and is_supported(child, members) and outlook.allows(child):
-                    waiting[child] = self.rank(child, outlook)
-                    if math.isnan(waiting[child]):
-                        raise ConfigError(f"the rank of {child} is NaN", "index_set")
+                    waiting[child] = rank = self.rank(child, outlook)
+                    if not isinstance(rank, Real) or math.isnan(rank):
+                        raise ConfigError.expected("index_set", f"a number to rank {child}", rank)
 
         for index in outlook.sampled:
             queue_children(index)

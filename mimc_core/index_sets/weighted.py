@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -28,7 +29,9 @@ def normalised(weights: Sequence[float]) -> tuple[float, ...]:
 
 
 def _weights(value: Any) -> tuple[float, ...] | None:
-    if value is not None and not all(0 < weight < math.inf for weight in value):
+    if value is not None and not all(
+        isinstance(w, Real) and 0 < float(w) < math.inf for w in value
+    ):
         raise ConfigError.expected("weights", "a positive number for each direction", value)
     return None if value is None else tuple(value)
 

@@ -11,6 +11,8 @@ from mimc_core.statistics.trend import Trend
 _STRAY = 0.5
 # A mean counts as at least this share of the trend of each of its two nearest ancestors.
 _ANCESTOR_SHARE = 0.7
+# How much larger a finer mean must be for a line to count as hiding it. Less may be noise.
+_HIDDEN = 2.0
 
 
 def _last_direction(index: Index) -> int:
@@ -66,7 +68,7 @@ class Means:
                 behind = [
                     self._ratio(index, d) * self.promise(parent)
                     for d, parent in parents(index)
-                    if index[d] > 1 and self.promise(parent) > self.at(parent)
+                    if index[d] > 1 and self._hides_more(parent)
                 ]
             self._promises[index] = max([self.at(index), *behind])
         return self._promises[index]
@@ -74,6 +76,9 @@ class Means:
     def bias(self, roots: Iterable[Index]) -> float:
         """The sum over the subtrees at `roots`, the `margin` of an index set."""
         return math.fsum(map(self._subtree, roots))
+
+    def _hides_more(self, index: Index) -> bool:
+        return self.promise(index) > _HIDDEN * self.at(index)
 
     def _ratio(self, index: Index, direction: int) -> float:
         return self._trend.decay[direction].through(index).safe
@@ -100,9 +105,11 @@ class Means:
         """What was seen one level down, which counts where the root's own line shows little."""
         last, guesses = _last_direction(root), [0.0]
         for d, parent in parents(root):
-            if root[d] > 1 and (d < last or parent not in self.readings):
+            if root[d] < 2 or not self._hides_more(parent):
+                continue
+            if d < last or parent not in self.readings:
                 guesses.append(self._ratio(root, d) * self._subtree(parent))
-            elif root[d] > 1:
+            else:
                 ratios = {side: self._ratio(side, d) for side in branches(parent)[1:]}
                 guesses.append(sum(r / (1 - r) * self._subtree(side) for side, r in ratios.items()))
         return max(guesses)
