@@ -106,7 +106,8 @@ def test_the_finest_grid_fits_in_memory_and_is_not_kept():
     problem = Zakai(k0=2.5)
     problem.sample([(0, 0)], mimc.Noise(1))
     tracemalloc.start()
-    problem.sample([(15, 0), (14, 0)], mimc.Noise(2))
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: problem.sample([(15, 0), (14, 0)], mimc.Noise(2)), range(3)))
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 135e6

@@ -1,7 +1,9 @@
 """What the problems on a line share: their meshes, dates and outputs."""
 
+import threading
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +28,9 @@ NOTICEABLE_MASS = 1e-7
 
 # A larger mesh takes much memory to keep, and little time to set up next to one solve.
 _MOST_NODES_KEPT = 2**15
+# Beyond this, threads take turns: each would hold up to 130 MB.
+_HUGE_NODES = 2**18
+_ONE_HUGE_MESH = threading.Lock()
 
 Orders = tuple[float, float]
 
@@ -118,8 +123,10 @@ class LossProblem(mimc.Sampler):
         if dw.shape != (noise.size, steps):  # the kernel checks no bounds
             raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
         losses = np.empty((len(indices), noise.size, len(self.report_dates)))
-        for position, index in enumerate(indices):  # one large mesh in memory at a time
-            self._solver(index)(dw, losses[position])
+        for position, index in enumerate(indices):
+            huge = index not in self._solvers and self.grid(index[0]).nodes > _HUGE_NODES
+            with _ONE_HUGE_MESH if huge else nullcontext():
+                self._solver(index)(dw, losses[position])
         if self._payoff is None:
             return losses if self.dates is not None else losses[:, :, 0]
         values = np.empty((len(indices), *losses.shape[1:], len(self._payoff.names())))
