@@ -114,6 +114,12 @@ def test_the_finest_grid_fits_in_memory_and_is_not_kept():
     assert kept < 1e6
 
 
+def test_rounding_does_not_swamp_the_differences_on_fine_grids():
+    losses = Zakai().sample([(level, 0) for level in range(8, 14)], mimc.Noise(1, seed=1))
+    differences = np.diff(losses[:, 0])
+    np.testing.assert_allclose(differences, differences[0] / 4.0 ** np.arange(5), atol=1e-10)
+
+
 def test_threads_and_copies_give_the_same_bits():
     problem = Zakai(scheme=Wide(), rho=0.4)
 
