@@ -47,7 +47,7 @@ def seconds(call):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer repeats")
-    repeats = 2 if parser.parse_args().quick else 20
+    repeats = 2 if parser.parse_args().quick else 40
     problem = Zakai()
     print("| Index | Paths | Kernel, ns | `solve_banded`, ns | Ratio |\n|---|---|---|---|---|")
     for index, paths in [((0, 0), 2048), ((2, 1), 256), ((5, 2), 32)]:
