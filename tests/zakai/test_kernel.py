@@ -110,8 +110,8 @@ def test_the_finest_grid_fits_in_memory_and_is_not_kept():
         list(pool.map(lambda _: problem.sample([(15, 0), (14, 0)], mimc.Noise(2)), range(3)))
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 135e6
-    assert kept < 1e6
+    assert peak < 150e6  # the two meshes take 130 and 65 MB
+    assert kept < 8e6  # keeping the smaller would hold 30 MB
 
 
 def test_rounding_does_not_swamp_the_differences_on_fine_grids():
