@@ -1,0 +1,166 @@
+"""The terms of a Karhunen-Loeve expansion, found in stages of ever larger bases.
+
+Each stage takes the eigenpairs of what the earlier terms leave of the covariance, and keeps the
+leading ones that its basis resolves. A term, once found, never changes.
+"""
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimc_core import ConfigError, Floats
+from mimc_spde.fields import galerkin
+from mimc_spde.fields.covariances import Correlation, not_positive_definite
+
+# By the number of axes. The time of a stage grows as the cube of its basis, its memory as the square.
+BASIS_SIZES = (
+    (256, 1024, 2048, 4096, 8192),
+    (1024, 3072, 6144, 16384),
+    (2048, 6144, 12288, 22528),
+)
+_RIM_SHARE = 1e-4  # a resolved eigenfunction has no more of its square on the rim of the basis
+_ROUNDING = 1e-14  # of the variance: a smaller eigenvalue, or gap between two, is noise
+_COMPLETE = 1e-10  # of the variance: with no more than this missing, later terms are zero
+_NEGATIVE = 1e-4  # of the variance: more than quadrature and earlier stages can account for
+
+Integers = NDArray[np.intp]
+
+
+class Block(NamedTuple):
+    """Terms from one stage that have the same parity along each axis."""
+
+    parities: int
+    numbers: Integers
+    """Of the terms in the expansion, rising."""
+    degrees: galerkin.Degrees
+    coefficients: Floats
+    """A row for each term, and a column for each column of `degrees`."""
+
+
+class Terms(NamedTuple):
+    """The terms that the first few stages find, for a field of variance 1."""
+
+    stages: int = 0
+    blocks: tuple[Block, ...] = ()
+    missing: Floats = np.ones(1)
+    """The share of the variance that the first 0, 1, 2, ... terms leave out."""
+
+    @property
+    def found(self) -> int:
+        return len(self.missing) - 1
+
+    def series(self, normals: Floats) -> Floats:
+        """For each row of `normals`, the sum of the terms, as a tensor of Legendre coefficients."""
+        tensor = np.zeros((len(normals), *self.shape(normals.shape[1])))
+        for block in self.blocks:
+            if used := block.numbers.searchsorted(normals.shape[1]):
+                tensor[:, *block.degrees] += (
+                    normals[:, block.numbers[:used]] @ block.coefficients[:used]
+                )
+        return tensor
+
+    def shape(self, terms: int) -> list[int]:
+        """How many degrees the first `terms` terms use along each axis."""
+        used = [block.degrees.max(axis=1) for block in self.blocks if block.numbers[0] < terms]
+        return [int(degree) + 1 for degree in np.max(used, axis=0)]
+
+
+class Expansion:
+    """Finds the terms as they are asked for. Threads may share it."""
+
+    def __init__(self, correlation: Correlation) -> None:
+        self._correlation = correlation
+        self._sizes = BASIS_SIZES[len(correlation.extents) - 1]
+        self._terms = Terms()
+        self._lock = threading.Lock()
+
+    def first(self, wanted: int) -> Terms:
+        """At least `wanted` terms, unless fewer make up the whole variance."""
+        while (terms := self._terms).found < wanted and terms.missing[-1] > _COMPLETE:
+            if terms.stages == len(self._sizes) or wanted > 2 * self._sizes[-1]:
+                raise ConfigError(
+                    f"the expansion of this field has no more than about {self._sizes[-1]} terms, "
+                    f"and {wanted} were asked for. Let them grow more slowly with the index, or "
+                    "use `circulant`, which leaves nothing out and suits rough fields better",
+                    "terms",
+                )
+            with self._lock:
+                if self._terms is terms:
+                    last = terms.stages + 1 == len(self._sizes)
+                    self._terms = _extended(
+                        terms, self._correlation, self._sizes[terms.stages], last
+                    )
+        return terms
+
+
+_cached = lru_cache(maxsize=8)(Expansion)
+_cache_lock = threading.Lock()
+
+
+def expansion(correlation: Correlation) -> Expansion:
+    with _cache_lock:
+        return _cached(correlation)
+
+
+def _extended(terms: Terms, correlation: Correlation, size: int, last: bool) -> Terms:
+    degrees, rim = galerkin.basis(correlation.extents, size)
+    found, unresolved = [], _ROUNDING
+    for parities, (places, matrix) in enumerate(galerkin.blocks(correlation, degrees)):
+        for earlier in terms.blocks:
+            if earlier.parities == parities:
+                n = earlier.degrees.shape[1]
+                matrix[:n, :n] -= earlier.coefficients.T @ earlier.coefficients
+        values, vectors = np.linalg.eigh(matrix)
+        if values[0] < -_NEGATIVE:
+            evidence = f"its operator has an eigenvalue of {values[0]:.2g} times the variance"
+            raise not_positive_definite(len(degrees), evidence)
+        if not last:
+            on_rim = (vectors[rim[places]] ** 2).sum(axis=0)
+            unresolved = values[on_rim > _RIM_SHARE].max(initial=unresolved)
+        kept = np.flatnonzero(values > unresolved)[::-1]
+        found.append((places, values[kept], vectors.T[kept]))
+
+    # Equal eigenvalues are ordered by their blocks, and not by their rounding errors.
+    values = np.concatenate([values for _, values, _ in found])
+    clusters = _clusters(values)
+    wanted = clusters < clusters[values <= unresolved * (1 + 1e-8)].min(initial=len(values))
+    numbers = np.argsort(np.argsort(clusters, kind="stable"))
+    variances, blocks, start = np.empty(np.count_nonzero(wanted)), [], 0
+    for parities, (places, values, vectors) in enumerate(found):
+        own = start + np.flatnonzero(wanted[start : start + len(values)])
+        start += len(values)
+        if n := len(own):
+            rows = _canonical(vectors[:n], values[:n], clusters[own])
+            variances[numbers[own]] = np.einsum("ij,ij->i", rows, rows)
+            blocks.append(Block(parities, terms.found + numbers[own], degrees[:, places], rows))
+    missing = np.concatenate([terms.missing, terms.missing[-1] - variances.cumsum()])
+    return Terms(terms.stages + 1, (*terms.blocks, *blocks), missing)
+
+
+def _clusters(values: Floats) -> Integers:
+    """The rank of each eigenvalue from the top, shared by those that are equal to rounding."""
+    order = np.argsort(-values)
+    falling = values[order]
+    ranks = np.empty(len(values), np.intp)
+    ranks[order] = np.cumsum(-np.diff(falling, prepend=falling[:1]) > _ROUNDING + 1e-8 * falling)
+    return ranks
+
+
+def _canonical(vectors: Floats, values: Floats, clusters: Integers) -> Floats:
+    """The terms, in place of `vectors`, with signs and rotations that do not depend on LAPACK's.
+
+    Within a cluster they are turned so that their products with fixed, generic vectors form a
+    triangle with a positive diagonal. A rotation leaves their covariance as it is.
+    """
+    vectors *= np.sqrt(values)[:, None]
+    groups = np.split(vectors, np.flatnonzero(np.diff(clusters)) + 1)
+    generic = np.sin(
+        np.outer(np.arange(1, vectors.shape[1] + 1) ** 2, 1 + np.arange(max(map(len, groups))))
+    )
+    for group in groups:
+        rotation, triangle = np.linalg.qr(group @ generic[:, : len(group)])
+        group[:] = (rotation * np.copysign(1, triangle.diagonal())).T @ group
+    return vectors

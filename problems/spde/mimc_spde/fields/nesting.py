@@ -1,0 +1,78 @@
+"""One circulant field for all the solves of a sample.
+
+The normals of a coarse embedding are not the first normals of a fine one, so a model's own
+coupling cannot share the field. But the finest solve runs first, and the coarser ones get the same
+noise object, which repeats its draws. A leading normal that comes again marks such a solve, and it
+is given a stride of the finest's values. These have the law that it would have drawn alone.
+"""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mimc_core import ConfigError, Floats, Noise, SobolNoise
+from mimc_spde.fields.circulant import embedding
+from mimc_spde.fields.covariances import Correlation
+
+
+class _Finest(NamedTuple):
+    correlation: Correlation
+    cells: tuple[int, ...]
+    values: Floats
+
+
+_drawn: WeakKeyDictionary[Any, dict[bytes, _Finest]] = WeakKeyDictionary()
+
+
+def may_repeat(noise: Any) -> bool:
+    """Whether `noise` may be that of a model with several solves."""
+    return type(noise) not in (Noise, SobolNoise)
+
+
+def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) -> Floats:
+    """A field of variance 1, with the noise's own leading axis, if it has one. Do not change it."""
+    leading = noise.normal(1)
+    drawn = _drawn.setdefault(noise, {}) if may_repeat(noise) else {}
+    if finest := drawn.get(leading.tobytes()):
+        strides = _strides(finest, correlation, cells)
+        _declare(noise, finest.cells)
+        noise.normal(0)  # keeps later draws in step with the finest's
+        return finest.values[..., *strides]
+    periodic = embedding(correlation, cells)
+    _declare(noise, cells)
+    normals = np.concatenate([leading, noise.normal(len(periodic.waves) - 1)], axis=-1)
+    values = periodic.sample(np.atleast_2d(normals))
+    values = values if normals.ndim == 2 else values[0]
+    drawn[leading.tobytes()] = _Finest(correlation, cells, values)
+    return values
+
+
+def _strides(finest: _Finest, correlation: Correlation, cells: tuple[int, ...]) -> list[slice]:
+    if finest.correlation != correlation:
+        raise ConfigError(
+            "the solves of one sample ask `circulant` for different covariances or domains, so "
+            "they cannot share the field. Draw the same fields, in the same order, at every index"
+        )
+    if any(many % few for many, few in zip(finest.cells, cells, strict=True)):
+        raise ConfigError(
+            f"a coarser solve asks for {cells}, and the finest for {finest.cells}. To share "
+            "vertices, each count must divide the finer one; `karhunen_loeve` serves any grids",
+            "cells",
+        )
+    return [slice(None, None, many // few) for many, few in zip(finest.cells, cells, strict=True)]
+
+
+def _declare(noise: Any, cells: tuple[int, ...]) -> None:
+    """An empty draw that a model matches only if the solves name the same `cells`.
+
+    It stops a coarser solve that went unrecognised from drawing an unrelated field.
+    """
+    try:
+        for n in cells:
+            noise.brownian(1, float(n), paths=0)
+    except ConfigError as error:
+        raise ConfigError(
+            "`circulant` cannot find the field of this sample's finest solve. Call it at the same "
+            "place among the draws of every solve, with the model's own noise and not a wrapper"
+        ) from error
