@@ -59,13 +59,12 @@ def of_distance(covariance: Any, smoothness: Any, axes: int) -> tuple[OfDistance
         return _NAMED[covariance], unstretched
     if _is_gstools(covariance):
         return _from_gstools(covariance, axes)
-    if _is_gstools(model := getattr(covariance, "__self__", None)):
-        if model.nugget or not np.allclose(model.anis, 1):
-            raise ConfigError(
-                "this method of a GSTools model drops its nugget and anisotropy. "
-                "Pass the model itself",
-                "covariance",
-            )
+    owner: Any = getattr(covariance, "__self__", None)
+    if _is_gstools(owner) and (owner.nugget or not np.allclose(owner.anis, 1)):
+        raise ConfigError(
+            "a method of a GSTools model drops its nugget and anisotropy. Pass the model itself",
+            "covariance",
+        )
     if not callable(covariance):
         what = "a name, a function of distance or a GSTools model"
         raise ConfigError.expected("covariance", what, covariance)

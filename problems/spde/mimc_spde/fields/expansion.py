@@ -5,6 +5,7 @@ leading ones that its basis resolves. A term, once found, never changes.
 """
 
 import threading
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from mimc_core import ConfigError, Floats
 from mimc_spde.fields import galerkin
 from mimc_spde.fields.covariances import Correlation, not_positive_definite
 
-# By the number of axes. The time of a stage grows as the cube of its basis, its memory as the square.
+# By the number of axes. A stage's time grows as the cube of its basis.
 BASIS_SIZES = (
     (256, 1024, 2048, 4096, 8192),
     (1024, 3072, 6144, 16384),
@@ -46,7 +47,8 @@ class Terms(NamedTuple):
     stages: int = 0
     blocks: tuple[Block, ...] = ()
     missing: Floats = np.ones(1)
-    """The share of the variance that the first 0, 1, 2, ... terms leave out."""
+    """The share of the variance that the first 0, 1, 2, ... terms leave out, or misplace."""
+    complete: bool = False
 
     @property
     def found(self) -> int:
@@ -79,20 +81,21 @@ class Expansion:
 
     def first(self, wanted: int) -> Terms:
         """At least `wanted` terms, unless fewer make up the whole variance."""
-        while (terms := self._terms).found < wanted and terms.missing[-1] > _COMPLETE:
-            if terms.stages == len(self._sizes) or wanted > 2 * self._sizes[-1]:
+        most = self._sizes[-1]
+        while (terms := self._terms).found < wanted and not terms.complete:
+            left = self._sizes[terms.stages :]
+            if wanted > most and len(left) <= 1:
                 raise ConfigError(
-                    f"the expansion of this field has no more than about {self._sizes[-1]} terms, "
-                    f"and {wanted} were asked for. Let them grow more slowly with the index, or "
-                    "use `circulant`, which leaves nothing out and suits rough fields better",
+                    f"the expansion of this field has at most {most} terms, and {wanted} were "
+                    "asked for. Let them grow more slowly with the index, or use `circulant`, "
+                    "which leaves nothing out and suits rough fields better",
                     "terms",
                 )
+            if not left:  # the other eigenvalues of the largest basis are zero to rounding
+                break
             with self._lock:
                 if self._terms is terms:
-                    last = terms.stages + 1 == len(self._sizes)
-                    self._terms = _extended(
-                        terms, self._correlation, self._sizes[terms.stages], last
-                    )
+                    self._terms = _extended(terms, self._correlation, left[0], len(left) == 1)
         return terms
 
 
@@ -105,9 +108,18 @@ def expansion(correlation: Correlation) -> Expansion:
         return _cached(correlation)
 
 
+class _Eigenpairs(NamedTuple):
+    degrees: galerkin.Degrees
+    values: Floats
+    """Falling."""
+    vectors: Floats
+    """In rows."""
+
+
 def _extended(terms: Terms, correlation: Correlation, size: int, last: bool) -> Terms:
+    """`terms` and those of one more stage. The last stage keeps even what it does not resolve."""
     degrees, rim = galerkin.basis(correlation.extents, size)
-    found, unresolved = [], _ROUNDING
+    found, unresolved, excess = [], _ROUNDING, 0.0
     for parities, (places, matrix) in enumerate(galerkin.blocks(correlation, degrees)):
         for earlier in terms.blocks:
             if earlier.parities == parities:
@@ -117,27 +129,39 @@ def _extended(terms: Terms, correlation: Correlation, size: int, last: bool) -> 
         if values[0] < -_NEGATIVE:
             evidence = f"its operator has an eigenvalue of {values[0]:.2g} times the variance"
             raise not_positive_definite(len(degrees), evidence)
+        excess -= values[values < 0].sum()
         if not last:
             on_rim = (vectors[rim[places]] ** 2).sum(axis=0)
             unresolved = values[on_rim > _RIM_SHARE].max(initial=unresolved)
         kept = np.flatnonzero(values > unresolved)[::-1]
-        found.append((places, values[kept], vectors.T[kept]))
+        found.append(_Eigenpairs(degrees[:, places], values[kept], vectors.T[kept]))
 
-    # Equal eigenvalues are ordered by their blocks, and not by their rounding errors.
-    values = np.concatenate([values for _, values, _ in found])
-    clusters = _clusters(values)
-    wanted = clusters < clusters[values <= unresolved * (1 + 1e-8)].min(initial=len(values))
-    numbers = np.argsort(np.argsort(clusters, kind="stable"))
-    variances, blocks, start = np.empty(np.count_nonzero(wanted)), [], 0
-    for parities, (places, values, vectors) in enumerate(found):
-        own = start + np.flatnonzero(wanted[start : start + len(values)])
+    blocks = (*terms.blocks, *_numbered(found, unresolved, terms.found))
+    variances = np.zeros(1 + sum(len(block.numbers) for block in blocks))
+    for block in blocks:
+        variances[1 + block.numbers] = np.einsum("ij,ij->i", block.coefficients, block.coefficients)
+    # The error of the covariance has the trace `short`. Its negative part is `excess`, which
+    # earlier stages put in the wrong place, and no later term can take back.
+    short = 1 - variances.cumsum()
+    missing = np.concatenate([terms.missing, np.abs(short + 2 * excess)[terms.found + 1 :]])
+    complete = short[-1] + excess <= max(excess, _COMPLETE)
+    return Terms(terms.stages + 1, blocks, missing, bool(complete))
+
+
+def _numbered(found: list[_Eigenpairs], least: float, first: int) -> Iterator[Block]:
+    """The terms with eigenvalues clearly above `least`, numbered from `first` as these fall.
+
+    Equal eigenvalues are ordered by their blocks, and not by their rounding errors.
+    """
+    clusters = _clusters(np.concatenate([*(pairs.values for pairs in found), [least]]))
+    numbers = first + np.argsort(np.argsort(clusters, kind="stable"))
+    start = 0
+    for parities, (degrees, values, vectors) in enumerate(found):
+        own = start + np.flatnonzero(clusters[start : start + len(values)] < clusters[-1])
         start += len(values)
         if n := len(own):
             rows = _canonical(vectors[:n], values[:n], clusters[own])
-            variances[numbers[own]] = np.einsum("ij,ij->i", rows, rows)
-            blocks.append(Block(parities, terms.found + numbers[own], degrees[:, places], rows))
-    missing = np.concatenate([terms.missing, terms.missing[-1] - variances.cumsum()])
-    return Terms(terms.stages + 1, (*terms.blocks, *blocks), missing)
+            yield Block(parities, numbers[own], degrees, rows)
 
 
 def _clusters(values: Floats) -> Integers:
@@ -157,9 +181,8 @@ def _canonical(vectors: Floats, values: Floats, clusters: Integers) -> Floats:
     """
     vectors *= np.sqrt(values)[:, None]
     groups = np.split(vectors, np.flatnonzero(np.diff(clusters)) + 1)
-    generic = np.sin(
-        np.outer(np.arange(1, vectors.shape[1] + 1) ** 2, 1 + np.arange(max(map(len, groups))))
-    )
+    squares = np.arange(1, vectors.shape[1] + 1) ** 2
+    generic = np.sin(np.outer(squares, 1 + np.arange(max(map(len, groups)))))
     for group in groups:
         rotation, triangle = np.linalg.qr(group @ generic[:, : len(group)])
         group[:] = (rotation * np.copysign(1, triangle.diagonal())).T @ group

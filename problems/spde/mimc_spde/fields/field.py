@@ -81,7 +81,7 @@ class GaussianField:
         """The share of the variance, averaged over the box, that `terms` terms leave out."""
         terms = arguments.count("terms", terms, least=0)
         known = expansion(self._correlation).first(terms)
-        return abs(float(known.missing[min(terms, known.found)]))
+        return float(known.missing[min(terms, known.found)])
 
     def circulant(self, noise: Any, cells: Any) -> Floats:
         """Exact values at the vertices of a uniform grid, of shape (size, *(cells + 1)).

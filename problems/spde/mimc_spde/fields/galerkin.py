@@ -6,7 +6,6 @@ The matrix therefore falls into 2^d blocks.
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +19,7 @@ Degrees = NDArray[np.intp]
 """A row for each axis, and a column for each product of polynomials."""
 
 _FREE_DEGREES = 3  # so that even a very thin axis can follow a field's variation
-_SPARE_NODES = (1024, 256, 64)  # by the number of axes: beyond those that the polynomials need
+_SPARE_NODES = (4096, 512, 80)  # by the number of axes: beyond those that the polynomials need
 _NODES_AT_ONCE = 2048
 
 
@@ -69,12 +68,9 @@ def blocks(correlation: Correlation, degrees: Degrees) -> Iterator[tuple[Degrees
 def _moments(correlation: Correlation, counts: NDArray[np.intp]) -> Floats:
     """The integrals of c(1 - v) against products of the first 2 `counts` Legendre polynomials.
 
-    As a function of the lag, a covariance is rough only in a corner, where Gauss nodes crowd.
+    As a function of the lag, a covariance is rough only in a corner, where the nodes crowd.
     """
-    from scipy.special import roots_legendre
-
-    spare = _SPARE_NODES[len(counts) - 1]
-    rules = [roots_legendre(math.ceil(1.5 * n) + spare) for n in counts]
+    rules = [_fejer(2 * n + _SPARE_NODES[len(counts) - 1]) for n in counts.tolist()]
     tensor = correlation.on_grid([(1 - nodes) / 2 for nodes, _ in rules])
     for (nodes, weights), n in zip(rules, counts, strict=True):
         parts = [slice(i, i + _NODES_AT_ONCE) for i in range(0, len(nodes), _NODES_AT_ONCE)]
@@ -83,6 +79,15 @@ def _moments(correlation: Correlation, counts: NDArray[np.intp]) -> Floats:
             for i in parts
         )
     return tensor
+
+
+def _fejer(n: int) -> tuple[Floats, Floats]:
+    """Fejer's first rule on [-1, 1]. SciPy's long Gauss rules lose four digits in their weights."""
+    from scipy.fft import dct
+
+    integrals = np.zeros(n)  # of the Chebyshev polynomials
+    integrals[::2] = 2 / (1 - np.arange(0, n, 2) ** 2)
+    return np.cos(np.pi * (np.arange(n) + 0.5) / n), dct(integrals, type=3) / n
 
 
 def _pairs(moments: Floats, parity: int) -> Floats:
