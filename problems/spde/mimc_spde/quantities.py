@@ -1,6 +1,6 @@
 """What is wanted of a solution: integrals, point values, extremes or the field itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from numbers import Integral
 from typing import Any, Protocol
@@ -10,10 +10,12 @@ import numpy as np
 from mimc_core import ConfigError, Floats
 from mimc_spde.box import Box
 from mimc_spde.formulas import Formula, Term, term
+from mimc_spde.formulas.jumps import with_jumps_averaged
 from mimc_spde.formulas.parser import parse
-from mimc_spde.formulas.tree import Call, Node, evaluate, leaves
+from mimc_spde.formulas.tree import Call, Node, evaluate, is_pointwise, leaves, variables_in
 
-REDUCTIONS = ("integral", "mean", "max", "min")
+_AVERAGES = ("integral", "mean")
+REDUCTIONS = (*_AVERAGES, "max", "min")
 _POINTS_BY_AXES = {1: 65, 2: 17, 3: 9}
 _MOST_POINTS = 1025
 
@@ -80,6 +82,11 @@ class Quantities:
             return None
         axes = dict(zip(self._axis_names, self._output_axes, strict=True))
         return axes if self._is_alone else dict.fromkeys(self._field_names, axes)
+
+    def integrands(self) -> list[Term]:
+        """What is integrated or maximised over the nodes, and so must be resolved by them."""
+        trees = [each.tree for each in self._terms.values() if isinstance(each, Formula)]
+        return [Formula(inside) for tree in trees for inside in _integrands(tree)]
 
     def __call__(self, solution: Solution, size: int, /, **scalars: Any) -> Values:
         """The values for the `size` samples of `solution`, which run along the first axis."""
@@ -154,17 +161,26 @@ class Quantities:
         solution: Solution,
         axes: Sequence[Floats] | None,
         scalars: Mapping[str, Any],
+        averages: Mapping[str, Floats] | None = None,
     ) -> Any:
-        known: dict[Node, Any] = {}
-        for leaf in set(leaves(node)):
+        known: dict[Node, Any] = {name: each[np.newaxis] for name, each in (averages or {}).items()}
+        for leaf in set(leaves(node)) - known.keys():
             if isinstance(leaf, str):
                 known[leaf] = self._variable(leaf, solution, axes, scalars)
             elif isinstance(leaf, Call) and leaf.name in self._fields:
                 known[leaf] = solution.on_grid(leaf.name, [np.array([x]) for x in leaf.arguments])
             elif isinstance(leaf, Call):
-                inside = self._value(leaf.arguments[0], solution, None, scalars)
-                known[leaf] = _reduced(leaf.name, inside, _volumes(solution))
+                inside, jumps = leaf.arguments[0], None
+                if leaf.name in _AVERAGES and variables_in(inside) & set(self._axis_names):
+                    inside, jumps = with_jumps_averaged(inside, self._edges(solution))
+                values = self._value(inside, solution, None, scalars, jumps)
+                known[leaf] = _reduced(leaf.name, values, _volumes(solution))
         return evaluate(node, known)
+
+    def _edges(self, solution: Solution) -> dict[str, Floats]:
+        """The ends of the stretch that each node's weight stands for."""
+        sides = zip(self._axis_names, self._box, solution.weights, strict=True)
+        return {name: np.cumsum([low, *weights]) for name, (low, _), weights in sides}
 
     def _of_function(
         self, function: Term, solution: Solution, size: int, scalars: Mapping[str, Any]
@@ -198,6 +214,21 @@ def _named(quantity: Any) -> dict[str, Any]:
     if not named:
         raise ConfigError.expected("quantity", "at least one", quantity)
     return named
+
+
+def _integrands(node: Node) -> Iterator[Node]:
+    for leaf in leaves(node):
+        if isinstance(leaf, Call) and leaf.name in REDUCTIONS:
+            yield _pointwise_part(leaf.arguments[0])
+            yield from _integrands(leaf.arguments[0])
+
+
+def _pointwise_part(node: Node) -> Node:
+    """`node` with 1 for each integral, extreme and point value in it."""
+    if not isinstance(node, Call):
+        return node
+    arguments = tuple(map(_pointwise_part, node.arguments))
+    return Call(node.name, arguments) if is_pointwise(node) else 1.0
 
 
 def _volumes(solution: Solution) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-MULTIPLIED_POWERS = range(2, 9)
+MULTIPLIED_POWERS = range(2, 8)
 """These exponents are worked out by multiplying, which is some twenty times faster than `pow`."""
 
 

@@ -1,0 +1,6 @@
+"""The `spde` problem: semilinear parabolic equations on an interval or a rectangle."""
+
+from mimc_spde.parabolic.presets import PRESETS
+from mimc_spde.parabolic.problem import SPDE
+
+__all__ = ["PRESETS", "SPDE"]

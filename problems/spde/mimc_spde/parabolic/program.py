@@ -1,0 +1,99 @@
+"""A term of the equation on one mesh, in the form that the time loop can evaluate."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mimc_core import Floats
+from mimc_spde.formulas import Formula, Term
+from mimc_spde.formulas.jumps import with_jumps_averaged
+from mimc_spde.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
+from mimc_spde.parabolic import program_kernel as machine
+from mimc_spde.parabolic.axis import Axis
+
+Evaluator = Callable[[int, Floats, Floats], None]
+"""Does what `machine.run` does with a program, in Python."""
+
+
+class MeshTerm:
+    """Time is taken at the middle of each step, and jumps are averaged over cells and steps."""
+
+    def __init__(self, term: Term, axes: Mapping[str, Axis]) -> None:
+        self._shape = tuple(axis.cells for axis in axes.values())
+        self._places: dict[str, Any] = dict(
+            zip(axes, np.ix_(*(axis.nodes for axis in axes.values())), strict=True)
+        )
+        if isinstance(term, Formula):
+            edges = {name: axis.edges for name, axis in axes.items()}
+            tree, jumps = with_jumps_averaged(term.tree, edges)
+            term = Formula(tree)
+            self._places |= jumps
+        self._term = term
+
+    def at_nodes(self, u: Any = 0.0, t: float = 0.0) -> Floats:
+        """Its value at each node, in one flat array."""
+        u = np.reshape(u, self._shape) if np.ndim(u) else u
+        return np.broadcast_to(self._term(**self._places, u=u, t=t), self._shape).ravel()
+
+    def evaluator(self, times: Floats) -> Evaluator:
+        """For the steps between `times`."""
+        term, moments = self._over_steps(times)
+        places = {name: each[..., np.newaxis] for name, each in self._places.items()}
+
+        def fill(step: int, u: Floats, out: Floats) -> None:
+            now = {name: each[step] for name, each in moments.items()}
+            grid = (*self._shape, -1)
+            out.reshape(grid)[:] = term(**places, **now, u=u.reshape(grid))
+
+        return fill
+
+    def program(self, times: Floats) -> machine.Program:
+        """For the steps between `times`. The term must be a formula."""
+        term, moments = self._over_steps(times)
+        assert isinstance(term, Formula)
+        code: list[tuple[int, int]] = []
+        scalars: list[Floats] = []
+        profiles: list[Floats] = []
+
+        def emit(node: Node) -> int:
+            """Returns the depth of stack that `node` needs."""
+            if variables_in(node) <= moments.keys():
+                code.append((machine.SCALAR, len(scalars)))
+                scalars.append(np.broadcast_to(evaluate(node, moments), len(times) - 1))
+            elif variables_in(node) <= self._places.keys():
+                code.append((machine.PROFILE, len(profiles)))
+                profiles.append(np.broadcast_to(evaluate(node, self._places), self._shape))
+            elif isinstance(node, Call):
+                instruction, arguments = _instruction(node)
+                depth = max(emit(each) + below for below, each in enumerate(arguments))
+                code.append(instruction)
+                return depth
+            else:
+                code.append((machine.U, 0))
+            return 1
+
+        depth = emit(term.tree)
+        return machine.Program(
+            np.array(code, dtype=np.int64),
+            np.array(scalars).reshape(len(scalars), len(times) - 1).T.copy(),
+            np.array(profiles).reshape(len(profiles), math.prod(self._shape)),
+            np.empty((depth, machine.STRIP)),
+        )
+
+    def _over_steps(self, times: Floats) -> tuple[Term, dict[str, Floats]]:
+        moments = {"t": (times[:-1] + times[1:]) / 2}
+        if not (isinstance(self._term, Formula) and "t" in self._term.variables):
+            return self._term, moments
+        tree, jumps = with_jumps_averaged(self._term.tree, {"t": times})
+        return Formula(tree), moments | jumps
+
+
+def _instruction(call: Call) -> tuple[tuple[int, int], Sequence[Node]]:
+    """The instruction for `call`, and the arguments that it takes from the stack."""
+    if call.name == "^" and call.arguments[1] in MULTIPLIED_POWERS:
+        return (machine.WHOLE_POWER, int(call.arguments[1])), call.arguments[:1]
+    if (operation := machine.OPERATIONS.get((call.name, len(call.arguments)))) is not None:
+        return (operation, 0), call.arguments
+    return (machine.FUNCTION, machine.FUNCTIONS.split().index(call.name)), call.arguments
