@@ -1,0 +1,103 @@
+"""How many cells it takes to show the detail in a coefficient, a source or an integrand.
+
+A run judges its bias from how the solution changes between meshes. A wave that vanishes at all
+their centres, or a jump that they all move to the same node, changes nothing. So meshes are tried
+where the answer is known: on low moments of the function and of its square, along random lines.
+"""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from mimc_core import Floats, Noise
+from mimc_spde.box import Box
+from mimc_spde.elliptic.inputs import Inputs
+from mimc_spde.elliptic.mesh import AXES, with_cell_averages
+from mimc_spde.fields import GaussianField
+from mimc_spde.formulas import Term
+
+_LINES = 32
+_REFERENCE_CELLS = 4099  # a prime, so that its centres are not those of a mesh
+
+# Errors of the moments, for a function scaled to a root mean square of 1.
+_RESOLVED, _NEGLIGIBLE = 0.1, 0.003
+_LEAST_SPREAD = 0.1  # of a coefficient's logarithm: smaller variations are not scaled up
+
+
+def random_points(box: Box, inputs: Inputs, field: GaussianField | None) -> dict[str, Floats]:
+    """A column of values for each variable, the same on every call."""
+    noise = Noise(_LINES)
+    points = {name: each[:, np.newaxis] for name, each in inputs.draw(noise).items()}
+    for name, (low, high) in zip(AXES, box, strict=False):
+        points[name] = low + (high - low) * noise.uniform(1)
+    if field:
+        points["z"] = field.mean + math.sqrt(field.variance) * noise.normal(1)
+    return points | {"u": np.ones((1, 1))}
+
+
+@attrs.frozen(eq=False)
+class Lines:
+    """A term along the lines through `points` on which only the coordinate `name` changes."""
+
+    term: Term
+    is_coefficient: bool
+    name: str
+    ends: tuple[float, float]
+    points: Mapping[str, Floats]
+
+    def resolving_cells(self, least: int, most: int) -> int:
+        """`least`, doubled until the moments are roughly right."""
+        counts = [least << k for k in range((most // least).bit_length())]
+        errors = map(_size, self._errors(counts))
+        return next(
+            (n for n, error in zip(counts, errors, strict=True) if error <= _RESOLVED), most
+        )
+
+    def has_hidden_detail(self, cells: int) -> bool:
+        """Whether the moments on `cells` err by more than twice what coarser meshes suggest."""
+        if 4 * cells > _REFERENCE_CELLS:
+            return False
+        fine, coarse, coarser = self._errors([max(cells >> k, 1) for k in range(3)])
+        # The change before the last counts as far as a second-order scheme would leave of it.
+        change = math.hypot(_size(fine - coarse), _size(coarse - coarser) / 4)
+        return _size(fine) > max(2 * change, _NEGLIGIBLE)
+
+    def _errors(self, counts: list[int]) -> list[Floats]:
+        if self.name not in self.term.variables:
+            return [np.zeros(1) for _ in counts]
+        with np.errstate(all="ignore"):
+            reference = self._values(_REFERENCE_CELLS)
+            centre = reference.mean(axis=1, keepdims=True)
+            scale = (
+                max(_size(reference - centre), _LEAST_SPREAD)
+                if self.is_coefficient
+                else _size(reference)
+            )
+            exact = _moments((reference - centre) / scale)
+            errors = [_moments((self._values(n) - centre) / scale) - exact for n in counts]
+        # Values that are not finite are for a solve to report.
+        return [np.nan_to_num(each, posinf=0, neginf=0) for each in errors]
+
+    def _values(self, cells: int) -> Floats:
+        edges = np.linspace(*self.ends, cells + 1)
+        variables = {**self.points, self.name: (edges[np.newaxis, :-1] + edges[1:]) / 2}
+        if self.is_coefficient:
+            values = np.log(self.term(**variables))
+        else:
+            term, averages = with_cell_averages(self.term, {self.name: edges})
+            values = term(**variables, **averages)
+        # A function that returns the wrong shape is for a solve to report, too.
+        fits = values.shape in ((), (1, cells), (_LINES, cells))
+        return np.broadcast_to(values if fits else np.nan, (_LINES, cells))
+
+
+def _moments(values: Floats) -> Floats:
+    n = values.shape[1]
+    weights = np.array([np.ones(n), (2 * np.arange(n) + 1) / n - 1]).T / n
+    return np.array([values @ weights, values**2 @ weights])
+
+
+def _size(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2))

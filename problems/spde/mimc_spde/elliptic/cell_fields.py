@@ -1,0 +1,156 @@
+"""A Gaussian field's value in each cell, on all the meshes of a sample."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mimc_core import ConfigError, Floats, Index, Noise
+from mimc_spde.box import Box
+from mimc_spde.elliptic.mesh import Cells, Mesh, neighbour_sums
+from mimc_spde.fields import GaussianField
+from mimc_spde.fields.circulant import MOST_POINTS
+
+# A short expansion would leave a tail whose mean a run cannot tell from its noise, and finding
+# thousands of terms takes minutes. So it starts nearly complete, or the field is embedded.
+_FIRST_TERMS, _FIRST_MISSING = (4, 8, 16, 32, 64), 1e-3
+_MISSING_BY_AXES = {1: 1e-3, 2: 1e-3, 3: 2e-2}  # in 3-D, a smooth field's embedding is vast
+_MOST_TERMS = 4096
+_NOTHING_MISSING = 1e-10
+_LEAST_CORRELATION = 0.5
+
+
+@attrs.frozen
+class Expanded:
+    """The Karhunen-Loeve expansion at the centres. Its terms double along the last direction."""
+
+    field: GaussianField
+    terms: int
+
+    def draw(
+        self, noise: Noise, meshes: Sequence[Mesh], indices: Sequence[Index]
+    ) -> Iterator[Floats]:
+        z = self.field.karhunen_loeve(noise, self.terms << max(index[-1] for index in indices))
+        for mesh, index in zip(meshes, indices, strict=True):
+            yield z.on_grid(mesh.centres, self.terms << index[-1])
+
+    def last_levels(self) -> list[int | None]:
+        """An analytic covariance is soon complete. Only levels that any run samples are tried."""
+        for level in range(3):
+            if self.terms << level > _MOST_TERMS:
+                break
+            missing = self.field.missing_variance(self.terms << level)
+            if missing <= _NOTHING_MISSING or not self.field.variance:
+                return [level]
+        return [None]
+
+    def normals(self, cells: Cells, index: Index) -> float:
+        return self.terms << index[-1]
+
+    def work(self, cells: Cells, index: Index) -> float:
+        return self.normals(cells, index) * (0.1 + math.prod(cells) / 1000)
+
+    def check(self, cells: Cells, index: Index) -> None:
+        if self.normals(cells, index) > _MOST_TERMS:
+            advice = 'With terms = "all" the field is not truncated'
+            raise ConfigError(f"{index} needs more than {_MOST_TERMS:,} terms. {advice}", "index")
+
+
+@attrs.frozen
+class Embedded:
+    """The mean over each cell's corners, where circulant embedding gives the field exactly."""
+
+    field: GaussianField
+    coarsest: Cells
+
+    def draw(
+        self, noise: Noise, meshes: Sequence[Mesh], indices: Sequence[Index]
+    ) -> Iterator[Floats]:
+        finest = tuple(map(max, zip(*(mesh.cells for mesh in meshes), strict=True)))
+        z = self.field.circulant(noise, finest)
+        for mesh in meshes:
+            strides = [slice(None, None, n // m) for n, m in zip(finest, mesh.cells, strict=True)]
+            yield neighbour_sums(z[:, *strides], range(1, z.ndim)) / 2 ** len(finest)
+
+    def last_levels(self) -> list[int | None]:
+        return []
+
+    def normals(self, cells: Cells, index: Index) -> float:
+        return self._normals_per_cell * math.prod(cells)
+
+    def work(self, cells: Cells, index: Index) -> float:
+        return 0.3 * self.normals(cells, index)
+
+    def check(self, cells: Cells, index: Index) -> None:
+        if self.normals(cells, index) > MOST_POINTS / 2:  # finer meshes may need more padding
+            raise ConfigError(f"{cells} cells are too many for the field's embedding", "index")
+
+    @cached_property
+    def _normals_per_cell(self) -> float:
+        self.field.circulant(noise := Noise(1), self.coarsest)
+        drawn = sum(count for _, count in noise.draws)
+        return float(max(drawn / math.prod(self.coarsest), 2 ** len(self.coarsest)))
+
+
+def on_cells(field: GaussianField, terms: Any, coarsest: Cells) -> Expanded | Embedded:
+    """By default a smooth field is expanded, and a rough one embedded."""
+    if terms is None:
+        enough = (n for n in _FIRST_TERMS if field.missing_variance(n) <= _FIRST_MISSING)
+        terms = next(enough, _FIRST_TERMS[-1])
+        if field.missing_variance(terms) > _MISSING_BY_AXES[len(coarsest)]:
+            terms = "all"
+    if isinstance(terms, str) and terms.strip().lower() == "all":
+        return Embedded(field, coarsest)
+    if isinstance(terms, bool) or not (
+        isinstance(terms, int | np.integer) and 1 <= terms <= _MOST_TERMS
+    ):
+        raise ConfigError.expected("terms", f'a count from 1 to {_MOST_TERMS}, or "all"', terms)
+    return Expanded(field, int(terms))
+
+
+def as_field(given: Any, box: Box) -> GaussianField:
+    if isinstance(given, GaussianField):
+        if given.domain != box:
+            raise ConfigError.expected("field", f"the problem's domain, {box}", given.domain)
+        return given
+    if not isinstance(given, Mapping):
+        what = 'a table such as {covariance = "exponential", length = 0.3}'
+        raise ConfigError.expected("field", what, given)
+    keys = [
+        each.name for each in attrs.fields(GaussianField) if each.init and each.name != "domain"
+    ]
+    options = {str(key).lower(): value for key, value in given.items()}
+    if len(options) < len(given):
+        raise ConfigError("has a key twice, in different letter cases", "field")
+    if unknown := options.keys() - keys:
+        raise ConfigError.unknown("field", min(unknown), keys)
+    try:
+        return GaussianField(domain=box, **{key: _as_typed(each) for key, each in options.items()})
+    except ConfigError as error:
+        raise ConfigError(error.message, f"field.{error.key}" if error.key else "field") from None
+
+
+def _as_typed(value: Any) -> Any:
+    """As elsewhere in a config, a number may be quoted, and a name have any letter case."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return value.strip().lower()
+
+
+def resolving_cells(field: GaussianField, least: int) -> Cells:
+    """Along each axis, `least` doubled until neighbouring nodes are well correlated.
+
+    On coarser meshes the cells are nearly independent. Their solutions then agree with each other,
+    which looks like convergence, but not with the limit.
+    """
+    counts = least << np.arange(40)
+    axes = range(len(field.domain))
+    lags = ([1 / counts if other == axis else np.zeros(1) for other in axes] for axis in axes)
+    resolved = (field._correlation.on_grid(each).ravel() >= _LEAST_CORRELATION for each in lags)
+    return tuple(int(counts[np.argmax(each) if each.any() else -1]) for each in resolved)
