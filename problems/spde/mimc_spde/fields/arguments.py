@@ -38,6 +38,14 @@ def for_each_axis(key: str, value: Any, axes: int) -> tuple[Any, ...]:
     return values
 
 
+def normals(noise: Any, d: int) -> Floats:
+    """`noise.normal(d)`. A NumPy generator has a method of that name with another meaning."""
+    numbers = noise.normal(d) if hasattr(noise, "normal") else None
+    if not isinstance(numbers, np.ndarray):
+        raise ConfigError.expected("noise", "a model's noise, or mimc.Noise(size, seed)", noise)
+    return numbers
+
+
 def scattered(points: Any, box: Box) -> list[Floats]:
     """The coordinates of `points` along each axis, with the box mapped to [-1, 1]."""
     array = _floats("points", points)

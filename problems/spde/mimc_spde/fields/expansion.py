@@ -22,7 +22,7 @@ BASIS_SIZES = (
     (1024, 3072, 6144, 16384),
     (2048, 6144, 12288, 22528),
 )
-_RIM_SHARE = 1e-4  # a resolved eigenfunction has no more of its square on the rim of the basis
+_RIM_SHARE = 2e-5  # a resolved eigenfunction has about this much of its square on the basis' rim
 _ROUNDING = 1e-14  # of the variance: a smaller eigenvalue, or gap between two, is noise
 _COMPLETE = 1e-10  # of the variance: with no more than this missing, later terms are zero
 _NEGATIVE = 1e-4  # of the variance: more than quadrature and earlier stages can account for
@@ -114,13 +114,17 @@ class _Eigenpairs(NamedTuple):
     """Falling."""
     vectors: Floats
     """In rows."""
+    on_rim: Floats
+    """The share of each vector's square that lies on the rim of the basis."""
 
 
 def _extended(terms: Terms, correlation: Correlation, size: int, last: bool) -> Terms:
     """`terms` and those of one more stage. The last stage keeps even what it does not resolve."""
     degrees, rim = galerkin.basis(correlation.extents, size)
-    found, unresolved, excess = [], _ROUNDING, 0.0
+    found, variance_outside, variance_on_rim, excess = [], 1.0, 0.0, 0.0
     for parities, (places, matrix) in enumerate(galerkin.blocks(correlation, degrees)):
+        variance_outside -= matrix.trace()
+        variance_on_rim += matrix.diagonal()[rim[places]].sum()
         for earlier in terms.blocks:
             if earlier.parities == parities:
                 n = earlier.degrees.shape[1]
@@ -130,11 +134,17 @@ def _extended(terms: Terms, correlation: Correlation, size: int, last: bool) -> 
             evidence = f"its operator has an eigenvalue of {values[0]:.2g} times the variance"
             raise not_positive_definite(len(degrees), evidence)
         excess -= values[values < 0].sum()
-        if not last:
-            on_rim = (vectors[rim[places]] ** 2).sum(axis=0)
-            unresolved = values[on_rim > _RIM_SHARE].max(initial=unresolved)
-        kept = np.flatnonzero(values > unresolved)[::-1]
-        found.append(_Eigenpairs(degrees[:, places], values[kept], vectors.T[kept]))
+        kept = np.flatnonzero(values > _ROUNDING)[::-1]
+        vectors = vectors.T[kept]
+        on_rim = (vectors[:, rim[places]] ** 2).sum(axis=1)
+        found.append(_Eigenpairs(degrees[:, places], values[kept], vectors, on_rim))
+
+    unresolved = _ROUNDING
+    if not last and variance_outside > _COMPLETE:
+        # The faster the spectrum falls, the less error the later terms would outweigh.
+        allowed = _RIM_SHARE * min(variance_outside / max(variance_on_rim, _ROUNDING), 1) ** 2
+        for pairs in found:
+            unresolved = pairs.values[pairs.on_rim > allowed].max(initial=unresolved)
 
     blocks = (*terms.blocks, *_numbered(found, unresolved, terms.found))
     variances = np.zeros(1 + sum(len(block.numbers) for block in blocks))
@@ -156,11 +166,11 @@ def _numbered(found: list[_Eigenpairs], least: float, first: int) -> Iterator[Bl
     clusters = _clusters(np.concatenate([*(pairs.values for pairs in found), [least]]))
     numbers = first + np.argsort(np.argsort(clusters, kind="stable"))
     start = 0
-    for parities, (degrees, values, vectors) in enumerate(found):
+    for parities, (degrees, values, vectors, _) in enumerate(found):
         own = start + np.flatnonzero(clusters[start : start + len(values)] < clusters[-1])
         start += len(values)
         if n := len(own):
-            rows = _canonical(vectors[:n], values[:n], clusters[own])
+            rows = _canonical(vectors[:n] * np.sqrt(values[:n, None]), clusters[own])
             yield Block(parities, numbers[own], degrees, rows)
 
 
@@ -173,13 +183,12 @@ def _clusters(values: Floats) -> Integers:
     return ranks
 
 
-def _canonical(vectors: Floats, values: Floats, clusters: Integers) -> Floats:
-    """The terms, in place of `vectors`, with signs and rotations that do not depend on LAPACK's.
+def _canonical(vectors: Floats, clusters: Integers) -> Floats:
+    """Gives `vectors`, in place, signs and rotations that do not depend on LAPACK's choice.
 
     Within a cluster they are turned so that their products with fixed, generic vectors form a
     triangle with a positive diagonal. A rotation leaves their covariance as it is.
     """
-    vectors *= np.sqrt(values)[:, None]
     groups = np.split(vectors, np.flatnonzero(np.diff(clusters)) + 1)
     squares = np.arange(1, vectors.shape[1] + 1) ** 2
     generic = np.sin(np.outer(squares, 1 + np.arange(max(map(len, groups)))))

@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
 from mimc_core import Floats
 from mimc_spde.box import Box, as_box
 from mimc_spde.fields import arguments, covariances
 from mimc_spde.fields.covariances import Correlation
 from mimc_spde.fields.expansion import expansion
-from mimc_spde.fields.nesting import vertex_values
+from mimc_spde.fields.nesting import may_repeat, vertex_values
 from mimc_spde.fields.realisations import Realisations
 
 
@@ -20,7 +21,7 @@ def _box(domain: Any) -> Box:
 
 
 def _lengths(length: Any) -> float | tuple[float, ...]:
-    if isinstance(length, list | tuple) or getattr(length, "ndim", 0):
+    if isinstance(length, list | tuple) or np.ndim(length):
         return tuple(arguments.positive("length", each) for each in length)
     return arguments.positive("length", length)
 
@@ -72,9 +73,13 @@ class GaussianField:
         """
         terms = arguments.count("terms", terms, least=0)
         expansion(self._correlation).first(terms)
-        normals = noise.normal(terms)
         return Realisations(
-            normals, self._correlation, self.domain, float(self.mean), self._deviation
+            arguments.normals(noise, terms),
+            self._correlation,
+            self.domain,
+            float(self.mean),
+            self._deviation,
+            watched=may_repeat(noise),
         )
 
     def missing_variance(self, terms: int) -> float:

@@ -57,7 +57,7 @@ def blocks(correlation: Correlation, degrees: Degrees) -> Iterator[tuple[Degrees
     counts = degrees.max(axis=1) + 1
     moments = _moments(correlation, counts)
     for parities in itertools.product((0, 1), repeat=len(counts)):
-        places = np.flatnonzero((parities == degrees.T % 2).all(axis=1))
+        places = np.flatnonzero(np.equal(degrees.T % 2, parities).all(axis=1))
         tensor = moments
         for parity in parities:
             tensor = _pairs(tensor, parity)
@@ -73,11 +73,12 @@ def _moments(correlation: Correlation, counts: NDArray[np.intp]) -> Floats:
     rules = [_fejer(2 * n + _SPARE_NODES[len(counts) - 1]) for n in counts.tolist()]
     tensor = correlation.on_grid([(1 - nodes) / 2 for nodes, _ in rules])
     for (nodes, weights), n in zip(rules, counts, strict=True):
-        parts = [slice(i, i + _NODES_AT_ONCE) for i in range(0, len(nodes), _NODES_AT_ONCE)]
-        tensor = sum(
-            np.tensordot(tensor[i], legvander(nodes[i], 2 * n - 1) * weights[i, None] / 2, (0, 0))
-            for i in parts
-        )
+        moments = np.zeros((*tensor.shape[1:], 2 * n))
+        for start in range(0, len(nodes), _NODES_AT_ONCE):
+            part = slice(start, start + _NODES_AT_ONCE)
+            weighted = tensor[part].T * (weights[part] / 2)
+            moments += np.tensordot(weighted.T, legvander(nodes[part], 2 * n - 1), (0, 0))
+        tensor = moments
     return tensor
 
 

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Noise, SobolNoise
+from mimc_spde.fields import arguments
 from mimc_spde.fields.circulant import embedding
 from mimc_spde.fields.covariances import Correlation
 
@@ -32,13 +33,13 @@ def may_repeat(noise: Any) -> bool:
 
 def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) -> Floats:
     """A field of variance 1, with the noise's own leading axis, if it has one. Do not change it."""
-    leading = noise.normal(1)
+    leading = arguments.normals(noise, 1)
     drawn = _drawn.setdefault(noise, {}) if may_repeat(noise) else {}
     if finest := drawn.get(leading.tobytes()):
         strides = _strides(finest, correlation, cells)
         _declare(noise, finest.cells)
         noise.normal(0)  # keeps later draws in step with the finest's
-        return finest.values[..., *strides]
+        return finest.values[strides]
     periodic = embedding(correlation, cells)
     _declare(noise, cells)
     normals = np.concatenate([leading, noise.normal(len(periodic.waves) - 1)], axis=-1)
@@ -48,7 +49,7 @@ def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) 
     return values
 
 
-def _strides(finest: _Finest, correlation: Correlation, cells: tuple[int, ...]) -> list[slice]:
+def _strides(finest: _Finest, correlation: Correlation, cells: tuple[int, ...]) -> tuple[Any, ...]:
     if finest.correlation != correlation:
         raise ConfigError(
             "the solves of one sample ask `circulant` for different covariances or domains, so "
@@ -60,7 +61,8 @@ def _strides(finest: _Finest, correlation: Correlation, cells: tuple[int, ...]) 
             "vertices, each count must divide the finer one; `karhunen_loeve` serves any grids",
             "cells",
         )
-    return [slice(None, None, many // few) for many, few in zip(finest.cells, cells, strict=True)]
+    steps = (many // few for many, few in zip(finest.cells, cells, strict=True))
+    return (..., *(slice(None, None, step) for step in steps))
 
 
 def _declare(noise: Any, cells: tuple[int, ...]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimc_core import ConfigError, Floats
 from mimc_spde.box import Box
-from mimc_spde.fields import arguments
+from mimc_spde.fields import arguments, truncation
 from mimc_spde.fields.covariances import Correlation
 from mimc_spde.fields.expansion import Terms, expansion
 from mimc_spde.fields.galerkin import polynomials
@@ -18,7 +18,7 @@ _WORKSPACE = 2**20  # numbers in a temporary array, or in a table of the terms' 
 _TABLE_TERMS = 256  # with more, summing the series first is the quicker way
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Realisations:
     """One function on the box for each sample. `GaussianField.karhunen_loeve` makes these."""
 
@@ -27,6 +27,7 @@ class Realisations:
     _domain: Box
     _mean: float
     _deviation: float
+    _watched: bool = attrs.field(repr=False)
 
     def at(self, points: Any, terms: int | None = None) -> Floats:
         """The values at `points`, of shape (n, axes), as an array of shape (size, n).
@@ -49,10 +50,16 @@ class Realisations:
         shape = [len(t) for t in coordinates] if grid else [len(coordinates[0])]
         known = expansion(self._correlation).first(terms)
         terms = min(terms, known.found)
+        if self._watched and self._deviation:
+            self._watched = False  # further points belong to the same solve
+            missing = float(known.missing[terms])
+            truncation.watch(self._correlation, terms, math.prod(shape), missing)
         normals = np.atleast_2d(self._normals)[:, :terms]
         if not normals.size or not all(shape):
             return np.full((*samples, *shape), self._mean)
-        if terms <= _TABLE_TERMS and terms * math.prod(shape) <= _WORKSPACE:
+        # Scattered points may be new in each call, so their table must pay for itself at once.
+        pays = terms <= _TABLE_TERMS and (grid or terms <= len(normals))
+        if pays and terms * math.prod(shape) <= _WORKSPACE:
             key = tuple(t.tobytes() for t in coordinates)
             values = normals @ _table(self._correlation, terms, key, grid)
         else:
