@@ -1,1 +1,6 @@
 """Equations typed as formulas, and Gaussian fields for solvers of one's own."""
+
+from mimc_spde.fields import GaussianField
+from mimc_spde.parabolic import SPDE
+
+__all__ = ["SPDE", "GaussianField"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
-from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
@@ -60,9 +59,9 @@ class Quantities:
     ) -> None:
         self._box, self._axis_names, self._fields = box, tuple(axis_names), tuple(fields)
         points = _POINTS_BY_AXES[len(box)] if points is None else points
-        if not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
+        if points not in range(2, _MOST_POINTS + 1):
             raise ConfigError.expected("points", f"a whole number from 2 to {_MOST_POINTS}", points)
-        self._output_axes = [np.linspace(low, high, points) for low, high in box]
+        self._output_axes = [np.linspace(low, high, int(points)) for low, high in box]
         self._is_alone = not isinstance(quantity, Mapping | list | tuple)
         variables = [*fields, *axis_names, *scalars]
         self._terms = {

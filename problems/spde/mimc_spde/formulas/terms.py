@@ -38,7 +38,7 @@ class Function:
 
     @property
     def variables(self) -> frozenset[str]:
-        return frozenset(self.arguments) - self.parameters.keys()
+        return frozenset(self.arguments).difference(self.parameters)
 
     def __call__(self, /, **values: Any) -> Floats:
         known = {**self.parameters, **values}

@@ -45,7 +45,7 @@ class Axis:
         """The n of sin(pi n x), cos(pi n x), or of sin(2 pi n x) and cos(2 pi n x), on (0, 1)."""
         if self.boundary == "periodic":
             return np.ceil(modes / 2)
-        return modes + float(self.boundary == "dirichlet")
+        return modes.astype(np.float64) + (self.boundary == "dirichlet")
 
     @property
     def lowest_frequency(self) -> float:

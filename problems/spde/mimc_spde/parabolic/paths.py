@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,7 @@ def solved(equation: Equation, meshes: Sequence[Mesh], noise: Noise) -> list["Pa
 def _normals(equation: Equation, finest: Mesh, noise: Noise) -> Iterator[Floats]:
     """Standard normals of shape (paths, steps, modes), for one stretch of time after another.
 
-    Diffusion forgets, so the last steps matter most. They get the first Sobol' dimensions: the
-    last stretch is drawn first, and each stretch lists its steps from last to first.
+    Diffusion forgets, so the last steps matter most, and get the first Sobol' dimensions.
     """
     count = normals_a_draw(equation, finest)
     stretch = max(_NORMALS_AT_ONCE // count, 1)
@@ -49,7 +49,8 @@ def _normals(equation: Equation, finest: Mesh, noise: Noise) -> Iterator[Floats]
             return np.zeros((noise.size, steps, 1))
         if equation.spectrum is None:
             return noise.brownian(steps, steps).reshape(noise.size, steps, 1)
-        return noise.normal(steps * count).reshape(noise.size, steps, count)
+        normals = noise.normal(steps * count).reshape(noise.size, steps, count)
+        return normals[:, ::-1].copy() if noise.replicates > 1 else normals
 
     earlier = max(finest.steps - stretch, 0)
     last = drawn(finest.steps - earlier)
@@ -84,12 +85,12 @@ class Paths:
         first = draws_before // scheme.draws_a_step
         last = (draws_before + normals.shape[1]) // scheme.draws_a_step
         times = scheme.step * np.arange(first, max(last, first + 1) + 1)
-        march = steps_kernel.march
+        march: Any = steps_kernel.march
         if self._is_compiled:
             evaluators: list[object] = [each.program(times) for each in terms]
         else:
             evaluators = [each.evaluator(times) for each in terms]
-            march = getattr(march, "py_func", march)
+            march = march.py_func
         step = march(
             scheme, *evaluators, normals, draws_before, self._modes, self._noises, self._scratch
         )
@@ -126,7 +127,7 @@ class Paths:
 
     def on_grid(self, name: str, axes: Sequence[Floats]) -> Floats:
         """The sum of the modes, with no interpolation."""
-        values = self._modes.transpose(0, 2, 1).reshape(-1, *self._shape)[: self._size]
+        values: Floats = self._modes.transpose(0, 2, 1).reshape(-1, *self._shape)[: self._size]
         for axis, points in zip(self._mesh.axes, axes, strict=True):
             modes = np.zeros((len(points), axis.cells))
             modes[:, : axis.mode_count] = axis.modes_at(points) * math.sqrt(axis.width)

@@ -82,7 +82,7 @@ class SPDE(mimc.Sampler):
         if self.cells is not None:
             cells = tuple(map(_cells, _for_each_axis("cells", self.cells, len(box))))
         steps = coarsest_steps(equation) if self.steps is None else self.steps
-        if not (isinstance(steps, Integral) and 1 <= steps <= _MOST_STEPS):
+        if not 1 <= steps <= _MOST_STEPS or steps % 1:
             what = f"from 1 to {_MOST_STEPS:,} time steps (by default about T * diffusion / size^2)"
             raise ConfigError.expected("steps", what, steps)
         object.__setattr__(self, "_setup", _Setup(equation, quantities, cells, int(steps)))

@@ -1,5 +1,6 @@
 """A term of the equation on one mesh, in the form that the time loop can evaluate."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -53,33 +54,36 @@ class MeshTerm:
         """For the steps between `times`. The term must be a formula."""
         term, moments = self._over_steps(times)
         assert isinstance(term, Formula)
-        code: list[tuple[int, int]] = []
+        code: list[tuple[int, ...]] = []
         scalars: list[Floats] = []
         profiles: list[Floats] = []
 
-        def emit(node: Node) -> int:
-            """Returns the depth of stack that `node` needs."""
+        def emit(node: Node, in_use: frozenset[int]) -> int:
+            """Returns the register that then holds `node`, which is none of those `in_use`."""
+            sources = [machine.U]
             if variables_in(node) <= moments.keys():
-                code.append((machine.SCALAR, len(scalars)))
+                instruction = machine.SCALAR, len(scalars)
                 scalars.append(np.broadcast_to(evaluate(node, moments), len(times) - 1))
             elif variables_in(node) <= self._places.keys():
-                code.append((machine.PROFILE, len(profiles)))
+                instruction = machine.PROFILE, len(profiles)
                 profiles.append(np.broadcast_to(evaluate(node, self._places), self._shape))
             elif isinstance(node, Call):
                 instruction, arguments = _instruction(node)
-                depth = max(emit(each) + below for below, each in enumerate(arguments))
-                code.append(instruction)
-                return depth
+                sources = []
+                for argument in arguments:
+                    sources.append(emit(argument, in_use.union(sources)))
             else:
-                code.append((machine.U, 0))
-            return 1
+                return machine.U
+            target = next(n for n in itertools.count() if n not in in_use and n not in sources)
+            code.append((*instruction, sources[0], sources[-1], target))
+            return target
 
-        depth = emit(term.tree)
+        emit(Call("*", (1.0, "u")) if term.tree == "u" else term.tree, frozenset())
         return machine.Program(
             np.array(code, dtype=np.int64),
             np.array(scalars).reshape(len(scalars), len(times) - 1).T.copy(),
             np.array(profiles).reshape(len(profiles), math.prod(self._shape)),
-            np.empty((depth, machine.STRIP)),
+            np.empty((1 + max(line[-1] for line in code), machine.STRIP)),
         )
 
     def _over_steps(self, times: Floats) -> tuple[Term, dict[str, Floats]]:
@@ -91,9 +95,12 @@ class MeshTerm:
 
 
 def _instruction(call: Call) -> tuple[tuple[int, int], Sequence[Node]]:
-    """The instruction for `call`, and the arguments that it takes from the stack."""
-    if call.name == "^" and call.arguments[1] in MULTIPLIED_POWERS:
-        return (machine.WHOLE_POWER, int(call.arguments[1])), call.arguments[:1]
-    if (operation := machine.OPERATIONS.get((call.name, len(call.arguments)))) is not None:
-        return (operation, 0), call.arguments
-    return (machine.FUNCTION, machine.FUNCTIONS.split().index(call.name)), call.arguments
+    """The operation and operand for `call`, and the arguments that are its sources."""
+    name, arguments = call
+    if name == "^" and arguments[1] in MULTIPLIED_POWERS:
+        return (machine.WHOLE_POWER, int(arguments[1])), arguments[:1]
+    if name == "-" and len(arguments) == 1:
+        return (machine.MULTIPLY, 0), (-1.0, *arguments)
+    if name in machine.OPERATIONS:
+        return (machine.OPERATIONS[name], 0), arguments
+    return (machine.FUNCTION, machine.FUNCTIONS.split().index(name)), arguments

@@ -1,7 +1,7 @@
 """The orthonormal sine, cosine and Fourier transforms, each as a list of rotations of two rows.
 
 One small loop then does all three for many paths at once, and undoes them by going backwards.
-The factors are those of Plonka and Tasche's split of the DCT-II into a DCT-II and a DCT-IV.
+A DCT-II splits into a DCT-II and a DCT-IV of half the size, and a DCT-IV into two DCT-IIs.
 
 Inside this module a row is numbered from 1, and a minus sign says that it holds the negated value.
 The last axis of an array of rows is transformed; the others list transforms that go side by side.
@@ -27,6 +27,11 @@ class Transform(NamedTuple):
     modes: Integers
     signs: Floats
     """In the end each row holds the coefficient of one mode, times a sign."""
+
+
+IDENTITY = Transform(
+    np.empty((0, 2), np.int64), np.empty((0, 4)), np.zeros(1, np.int64), np.ones(1)
+)
 
 
 @lru_cache(maxsize=64)

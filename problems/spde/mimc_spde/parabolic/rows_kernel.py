@@ -1,90 +1,135 @@
 """Linear operations on arrays of shape (rows, lanes), which hold one path in each lane.
 
-numba leaves loops as short as a row unvectorised, so the two innermost ones are written in LLVM's
+numba leaves loops as short as a row unvectorised, so the innermost ones are written in LLVM's
 vector type. Every lane goes through the same operations. Nothing here checks bounds.
 """
 
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from mimc_core import Floats, compiled
+from mimc_core import ConfigError, Floats, compiled
+
+if numba.config.DISABLE_JIT:
+    raise ConfigError(
+        "the spde solver is made of vector instructions, which Python cannot interpret. "
+        "Unset NUMBA_DISABLE_JIT"
+    )
 
 WIDTH = 8
 """The lanes of one vector. A row holds a multiple of this many."""
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-
-
-def _rotate(values: Any, i: int, j: int, a: float, b: float, c: float, d: float) -> None:
-    x, y = values.reshape(-1)[i : i + WIDTH], values.reshape(-1)[j : j + WIDTH]
-    x[:], y[:] = a * x + b * y, c * x + d * y
-
-
-def _mix(values: Any, others: Any, i: int, a: float, b: float) -> None:
-    x, y = values.reshape(-1)[i : i + WIDTH], others.reshape(-1)[i : i + WIDTH]
-    x[:] = a * x + b * y
+_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [at])
 
 
-def _combination(builder: Any, a: Any, x: Any, b: Any, y: Any) -> Any:
-    first_lane = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    products = []
-    for factor, vector in ((a, x), (b, y)):
-        one = builder.insert_element(_VECTOR(ir.Undefined), factor, ir.IntType(32)(0))
-        products.append(builder.fmul(builder.shuffle_vector(one, one, first_lane), vector))
-    return builder.fadd(*products)
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
 
 
-def _rotate_in_llvm(_: Any, values: Any, i: Any, j: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _store_combination(builder: Any, address: Any, a: Any, x: Any, b: Any, y: Any) -> None:
+    """Store a x + b y, for numbers a and b."""
+    lane_zero = ir.Constant(ir.VectorType(_LANE, WIDTH), None)
+    a, b = (builder.insert_element(_VECTOR(ir.Undefined), each, _LANE(0)) for each in (a, b))
+    a, b = (builder.shuffle_vector(each, each, lane_zero) for each in (a, b))
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{WIDTH}f64")
+    total = builder.call(fused, [a, x, builder.fmul(b, y)])
+    builder.store(total, builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+
+def _rotate_vectors(_: Any, values: Any, i: Any, j: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """x, y = a x + b y, c x + d y, for the vectors that start at flat positions i and j."""
+
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         array, i, j, a, b, c, d = given
         at_x, at_y = (_address(context, builder, values, array, at) for at in (i, j))
-        x, y = builder.load(at_x, align=8), builder.load(at_y, align=8)
-        builder.store(_combination(builder, a, x, b, y), at_x, align=8)
-        builder.store(_combination(builder, c, x, d, y), at_y, align=8)
+        x, y = _load(builder, at_x), _load(builder, at_y)
+        _store_combination(builder, at_x, a, x, b, y)
+        _store_combination(builder, at_y, c, x, d, y)
 
     return types.void(values, types.intp, types.intp, a, b, c, d), emit
 
 
-def _mix_in_llvm(_: Any, values: Any, others: Any, i: Any, a: Any, b: Any) -> Any:
+def _mix_vectors(_: Any, values: Any, i: Any, a: Any, others: Any, b: Any) -> Any:
+    """x = a x + b y, for the vectors at i of `values` and of `others`."""
+
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        first, second, i, a, b = given
-        at_x = _address(context, builder, values, first, i)
-        x = builder.load(at_x, align=8)
-        y = builder.load(_address(context, builder, others, second, i), align=8)
-        builder.store(_combination(builder, a, x, b, y), at_x, align=8)
+        array, i, a, source, b = given
+        at_x = _address(context, builder, values, array, i)
+        y = _load(builder, _address(context, builder, others, source, i))
+        _store_combination(builder, at_x, a, _load(builder, at_x), b, y)
 
-    return types.void(values, others, types.intp, a, b), emit
-
-
-_vector_rotate, _vector_mix = intrinsic(_rotate_in_llvm), intrinsic(_mix_in_llvm)
+    return types.void(values, types.intp, a, others, b), emit
 
 
-@overload(_rotate, strict=False)  # type: ignore[untyped-decorator]
-def _compiled_rotate(values: Any, i: Any, j: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return lambda values, i, j, a, b, c, d: _vector_rotate(values, i, j, a, b, c, d)
+def _mix_scattered(
+    _: Any, values: Any, i: Any, a: Any, others: Any, b: Any, starts: Any, shift: Any
+) -> Any:
+    """The same, with the lanes of y at `shift` past each of a tuple of `starts`."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        array, i, a, source, b, starts, shift = given
+        y = _VECTOR(ir.Undefined)
+        for lane in range(WIDTH):
+            start = _address(context, builder, others, source, builder.extract_value(starts, lane))
+            y = builder.insert_element(y, builder.load(builder.gep(start, [shift])), _LANE(lane))
+        at_x = _address(context, builder, values, array, i)
+        _store_combination(builder, at_x, a, _load(builder, at_x), b, y)
+
+    return types.void(values, types.intp, a, others, b, starts, types.intp), emit
 
 
-@overload(_mix, strict=False)  # type: ignore[untyped-decorator]
-def _compiled_mix(values: Any, others: Any, i: Any, a: Any, b: Any) -> Any:
-    return lambda values, others, i, a, b: _vector_mix(values, others, i, a, b)
+def _spaced_positions(_: Any, first: Any, stride: Any, last: Any) -> Any:
+    """first, first + stride, ... for each lane, but none past `last`."""
+    kind = types.UniTuple(types.intp, WIDTH)
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        at, stride, last = given
+        positions = []
+        for _ in range(WIDTH):
+            positions.append(builder.select(builder.icmp_signed("<", at, last), at, last))
+            at = builder.add(at, stride)
+        return context.make_tuple(builder, kind, positions)
+
+    return kind(types.intp, types.intp, types.intp), emit
+
+
+_rotate, _mix = intrinsic(_rotate_vectors), intrinsic(_mix_vectors)
+_gather, _spaced = intrinsic(_mix_scattered), intrinsic(_spaced_positions)
 
 
 @compiled
 def mix(values: Floats, own: Floats, others: Floats, theirs: Floats) -> None:
     """values = own * values + theirs * others, with a factor for each row."""
     rows, lanes = values.shape
-    for row in range(rows):
-        a, b = own[row], theirs[row]
-        for at in range(row * lanes, (row + 1) * lanes, WIDTH):
-            _mix(values, others, at, a, b)
+    for lane in range(0, lanes, WIDTH):
+        for row in range(rows):
+            _mix(values, row * lanes + lane, own[row], others, theirs[row])
+
+
+@compiled
+def mix_in_normals(
+    values: Floats, own: Floats, normals: Floats, draw: int, columns: Any, theirs: Floats
+) -> None:
+    """As `mix`, with others[row, lane] = normals[lane, draw, columns[row]].
+
+    Lanes for which there are no normals repeat the last that has some.
+    """
+    rows, lanes = values.shape
+    paths, draws, count = normals.shape
+    for lane in range(0, lanes, WIDTH):
+        starts = _spaced(lane * draws * count, draws * count, (paths - 1) * draws * count)
+        for row in range(rows):
+            shift = draw * count + columns[row]
+            _gather(values, row * lanes + lane, own[row], normals, theirs[row], starts, shift)
 
 
 @compiled
@@ -93,12 +138,13 @@ def to_modes(values: Floats, axes: Any) -> None:
     span = values.size
     for pairs, matrices, modes, _ in axes:
         stride = span // len(modes)
-        for first in range(0, values.size, span):
-            for k in range(len(pairs)):
-                i, j = first + pairs[k, 0] * stride, first + pairs[k, 1] * stride
-                a, b, c, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
-                for at in range(0, stride, WIDTH):
-                    _rotate(values, i + at, j + at, a, b, c, d)
+        for first in range(0, values.size if len(pairs) else 0, span):
+            for at in range(first, first + stride, WIDTH):
+                for k in range(len(pairs)):
+                    a, b, c, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
+                    _rotate(
+                        values, at + pairs[k, 0] * stride, at + pairs[k, 1] * stride, a, b, c, d
+                    )
         span = stride
 
 
@@ -108,10 +154,12 @@ def to_nodes(values: Floats, axes: Any) -> None:
     span = values.size
     for pairs, matrices, modes, _ in axes:
         stride = span // len(modes)
-        for first in range(0, values.size, span):
-            for k in range(len(pairs) - 1, -1, -1):
-                i, j = first + pairs[k, 0] * stride, first + pairs[k, 1] * stride
-                a, b, c, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
-                for at in range(0, stride, WIDTH):
-                    _rotate(values, i + at, j + at, a, c, b, d)
+        for first in range(0, values.size if len(pairs) else 0, span):
+            for at in range(first, first + stride, WIDTH):
+                for back in range(len(pairs)):
+                    k = numba.uintp(len(pairs) - 1 - back)  # unsigned, or each use tests its sign
+                    a, c, b, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
+                    _rotate(
+                        values, at + pairs[k, 0] * stride, at + pairs[k, 1] * stride, a, b, c, d
+                    )
         span = stride

@@ -10,6 +10,7 @@ from mimc_core import ConfigError, Floats
 from mimc_spde.parabolic.axis import Axis
 from mimc_spde.parabolic.equation import ZERO, Equation
 from mimc_spde.parabolic.program import MeshTerm
+from mimc_spde.parabolic.rotations import IDENTITY, Transform
 from mimc_spde.parabolic.rows_kernel import WIDTH, to_modes
 from mimc_spde.parabolic.steps_kernel import Scheme
 
@@ -21,6 +22,12 @@ class Mesh(NamedTuple):
     @property
     def nodes(self) -> int:
         return math.prod(axis.cells for axis in self.axes)
+
+    @property
+    def transforms(self) -> tuple[Transform, Transform]:
+        """Always two, so that the kernels are compiled once for intervals and rectangles."""
+        first, second, *_ = *(axis.transform for axis in self.axes), IDENTITY
+        return first, second
 
 
 class Discretisation(NamedTuple):
@@ -69,15 +76,16 @@ def discretised(equation: Equation, mesh: Mesh, finest: Mesh) -> Discretisation:
         of_noise = of_noise * volatility.at_nodes()
 
     scheme = Scheme(
-        axes=tuple(axis.transform for axis in axes),
+        axes=mesh.transforms,
         step=step,
         draws_a_step=finest.steps // mesh.steps,
         columns=columns,
         carried=carried,
         drawn=drawn,
-        decay=kept * np.exp(-rates * step),
+        decay=np.where(kept, np.exp(-rates * step), 0.0),
         of_drift=kept * step * _mean_decay(rates * step),
         of_noise=kept * of_noise,
+        zeros=np.zeros(mesh.nodes),
         ones=ones,
         has_drift=equation.drift != ZERO,
         drift_reads_u="u" in equation.drift.variables,
@@ -99,5 +107,5 @@ def _mean_decay(exponents: Floats) -> Floats:
 
 def _modes_of(at_nodes: Floats, mesh: Mesh) -> Floats:
     values = np.repeat(at_nodes[:, np.newaxis], WIDTH, axis=1)
-    to_modes(values, tuple(axis.transform for axis in mesh.axes))
+    to_modes(values, mesh.transforms)
     return values[:, 0].copy()

@@ -10,7 +10,7 @@ from numba.extending import overload
 
 from mimc_core import Floats, compiled
 from mimc_spde.parabolic.program_kernel import copy, run
-from mimc_spde.parabolic.rows_kernel import mix, to_modes, to_nodes
+from mimc_spde.parabolic.rows_kernel import mix, mix_in_normals, to_modes, to_nodes
 
 LARGEST = 1e30
 """A path has blown up when a mode passes this."""
@@ -35,6 +35,7 @@ class Scheme(NamedTuple):
     of_drift: Floats
     of_noise: Floats
     """With each step, a row becomes decay * row + of_drift * drift + of_noise * noise."""
+    zeros: Floats
     ones: Floats
     has_drift: bool
     drift_reads_u: bool
@@ -49,15 +50,6 @@ def _evaluate(term: Any, step: int, u: Floats, out: Floats) -> None:
 @overload(_evaluate, strict=False)  # type: ignore[untyped-decorator]
 def _compiled_evaluate(term: Any, step: Any, u: Any, out: Any) -> Any:
     return lambda term, step, u, out: run(term, step, u, out)
-
-
-@compiled
-def _gather(normals: Floats, draw: int, columns: Any, out: Floats) -> None:
-    """One draw, from the end, as (rows, lanes). Lanes without a path repeat the last one."""
-    for lane in range(out.shape[1]):
-        path = normals[min(lane, len(normals) - 1), normals.shape[1] - 1 - draw]
-        for row in range(len(columns)):
-            out[row, lane] = path[columns[row]]
 
 
 @compiled
@@ -111,8 +103,9 @@ def march(
         state, noise, step = modes[block], noises[block], 0
         paths = normals[block * lanes : (block + 1) * lanes]
         for draw in range(normals.shape[1]):
-            _gather(paths, draw, scheme.columns, values)
-            mix(noise, scheme.carried, values, scheme.drawn)
+            is_first = (draws_before + draw) % scheme.draws_a_step == 0
+            carried = scheme.zeros if is_first else scheme.carried
+            mix_in_normals(noise, carried, paths, draw, scheme.columns, scheme.drawn)
             if (draws_before + draw + 1) % scheme.draws_a_step:
                 continue
             if scheme.drift_reads_u or scheme.noise_goes_to_nodes:
@@ -124,7 +117,6 @@ def march(
                 _multiply(noise.reshape(-1), flat[1])
                 to_modes(noise, axes)
             mix(state, scheme.decay, noise, scheme.of_noise)
-            noise.fill(0.0)
             if scheme.has_drift:
                 _evaluate(drift, step, u, values)
                 if scheme.drift_reads_u:
