@@ -58,14 +58,14 @@ def test_coarser_solves_get_strides_of_each_circulant_field(vectorized, sampling
 @both_kinds
 def test_coarser_solves_get_the_first_terms(vectorized):
     def terms(index):
-        return 8 << 3 * sum(index)
+        return 8 << 2 * sum(index)
 
     seen = solves(
         lambda index, noise: ROUGH.karhunen_loeve(noise, terms(index)).at(POINTS),
         vectorized,
         mimc.Noise(3, seed=1),
     )
-    z = ROUGH.karhunen_loeve(mimc.Noise(3, seed=1), 512)
+    z = ROUGH.karhunen_loeve(mimc.Noise(3, seed=1), 128)
     for index in CORNERS:
         np.testing.assert_allclose(seen[index], z.at(POINTS, terms(index)), rtol=0, atol=1e-12)
 

@@ -17,11 +17,7 @@ from mimc_spde.fields import galerkin
 from mimc_spde.fields.covariances import Correlation, not_positive_definite
 
 # By the number of axes. A stage's time grows as the cube of its basis.
-BASIS_SIZES = (
-    (256, 1024, 2048, 4096, 8192),
-    (1024, 3072, 6144, 16384),
-    (2048, 6144, 12288, 22528),
-)
+BASIS_SIZES = ((512, 2048, 4096), (1280, 3840, 8192), (2048, 6144, 16384))
 _RIM_SHARE = 2e-5  # a resolved eigenfunction has about this much of its square on the basis' rim
 _ROUNDING = 1e-14  # of the variance: a smaller eigenvalue, or gap between two, is noise
 _COMPLETE = 1e-10  # of the variance: with no more than this missing, later terms are zero
