@@ -48,18 +48,23 @@ class Lines:
     points: Mapping[str, Floats]
 
     def resolving_cells(self, least: int, most: int) -> int:
-        """`least`, doubled until the moments are roughly right."""
-        counts = [least << k for k in range((most // least).bit_length())]
-        errors = map(_size, self._errors(counts))
-        return next(
-            (n for n, error in zip(counts, errors, strict=True) if error <= _RESOLVED), most
-        )
+        """`least` if that gets the moments roughly right, and else twice the first count that does.
+
+        On the first mesh that shows a feature, errors do not yet fall at their final rate.
+        """
+        counts = [least << k for k in range((most // least).bit_length() - 1)]
+        for cells, error in zip(counts, self._errors(counts), strict=True):
+            if _size(error) <= _RESOLVED:
+                return least if cells == least else 2 * cells
+        return most
 
     def has_hidden_detail(self, cells: int) -> bool:
         """Whether the moments on `cells` err by more than twice what coarser meshes suggest."""
         if 4 * cells > _REFERENCE_CELLS:
             return False
-        fine, coarse, coarser = self._errors([max(cells >> k, 1) for k in range(3)])
+        errors = self._errors([max(cells >> k, 1) for k in range(3)])
+        # Only a coefficient acts through its square: the solution is linear in the source.
+        fine, coarse, coarser = (each if self.is_coefficient else each[:1] for each in errors)
         # The change before the last counts as far as a second-order scheme would leave of it.
         change = math.hypot(_size(fine - coarse), _size(coarse - coarser) / 4)
         return _size(fine) > max(2 * change, _NEGLIGIBLE)

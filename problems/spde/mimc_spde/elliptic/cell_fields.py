@@ -16,9 +16,10 @@ from mimc_spde.fields.circulant import MOST_POINTS
 
 # A short expansion would leave a tail whose mean a run cannot tell from its noise, and finding
 # thousands of terms takes minutes. So it starts nearly complete, or the field is embedded.
-_FIRST_TERMS, _FIRST_MISSING = (4, 8, 16, 32, 64), 1e-3
-_MISSING_BY_AXES = {1: 1e-3, 2: 1e-3, 3: 2e-2}  # in 3-D, a smooth field's embedding is vast
-_MOST_TERMS = 4096
+_FIRST_TERMS, _FIRST_MISSING = (4, 8, 16, 32, 64), 1e-4
+_MISSING_BY_AXES = {1: 1e-4, 2: 1e-4, 3: 2e-2}  # in 3-D, a smooth field's embedding is vast
+_QUICK_TERMS = 256
+_MOST_FIRST_TERMS = 1024
 _NOTHING_MISSING = 1e-10
 _LEAST_CORRELATION = 0.5
 
@@ -40,8 +41,6 @@ class Expanded:
     def last_levels(self) -> list[int | None]:
         """An analytic covariance is soon complete. Only levels that any run samples are tried."""
         for level in range(3):
-            if self.terms << level > _MOST_TERMS:
-                break
             missing = self.field.missing_variance(self.terms << level)
             if missing <= _NOTHING_MISSING or not self.field.variance:
                 return [level]
@@ -54,9 +53,9 @@ class Expanded:
         return self.normals(cells, index) * (0.1 + math.prod(cells) / 1000)
 
     def check(self, cells: Cells, index: Index) -> None:
-        if self.normals(cells, index) > _MOST_TERMS:
-            advice = 'With terms = "all" the field is not truncated'
-            raise ConfigError(f"{index} needs more than {_MOST_TERMS:,} terms. {advice}", "index")
+        if self.normals(cells, index) > (most := max(4 * self.terms, _QUICK_TERMS)):
+            advice = 'Raise `terms`, or set it to "all"'
+            raise ConfigError(f"{index} needs more than {most} terms. {advice}", "index")
 
 
 @attrs.frozen
@@ -105,9 +104,11 @@ def on_cells(field: GaussianField, terms: Any, coarsest: Cells) -> Expanded | Em
     if isinstance(terms, str) and terms.strip().lower() == "all":
         return Embedded(field, coarsest)
     if isinstance(terms, bool) or not (
-        isinstance(terms, int | np.integer) and 1 <= terms <= _MOST_TERMS
+        isinstance(terms, int | np.integer) and 1 <= terms <= _MOST_FIRST_TERMS
     ):
-        raise ConfigError.expected("terms", f'a count from 1 to {_MOST_TERMS}, or "all"', terms)
+        raise ConfigError.expected(
+            "terms", f'a count from 1 to {_MOST_FIRST_TERMS}, or "all"', terms
+        )
     return Expanded(field, int(terms))
 
 

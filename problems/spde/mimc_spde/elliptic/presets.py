@@ -18,7 +18,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "parameters": {"sigma": 0.16},
             "quantity": "100 / (2 * pi * sigma^2)^1.5"
             " * integral(u * exp(-((x1 - 0.5)^2 + (x2 - 0.2)^2 + (x3 - 0.6)^2) / (2 * sigma^2)))",
-            "cells": 8,
+            "cells": 16,
         },
     },
     "elliptic-lognormal": {

@@ -76,8 +76,8 @@ def _moments(correlation: Correlation, counts: NDArray[np.intp]) -> Floats:
         moments = np.zeros((*tensor.shape[1:], 2 * n))
         for start in range(0, len(nodes), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
-            weighted = tensor[part].T * (weights[part] / 2)
-            moments += np.tensordot(weighted.T, legvander(nodes[part], 2 * n - 1), (0, 0))
+            rule = legvander(nodes[part], 2 * n - 1) * (weights[part, None] / 2)
+            moments += np.tensordot(tensor[part], rule, (0, 0))
         tensor = moments
     return tensor
 

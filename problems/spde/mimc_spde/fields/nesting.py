@@ -39,7 +39,7 @@ def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) 
         strides = _strides(finest, correlation, cells)
         _declare(noise, finest.cells)
         noise.normal(0)  # keeps later draws in step with the finest's
-        return finest.values[strides]
+        return np.asarray(finest.values[strides])
     periodic = embedding(correlation, cells)
     _declare(noise, cells)
     normals = np.concatenate([leading, noise.normal(len(periodic.waves) - 1)], axis=-1)

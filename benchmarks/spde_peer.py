@@ -1,0 +1,110 @@
+"""The stochastic Allen-Cahn equation beside py-pde. Needs `pip install py-pde`.
+
+Times are CPU seconds on one core, after compiling. py-pde takes explicit Euler steps in its numba
+backend, and is spared its set-up for each path. Its time to a tolerance, by plain Monte Carlo, is
+predicted from its measured cost, bias and variance, on the mesh and step that suit it best.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+
+import time
+from functools import partial
+
+import numpy as np
+from spde_cases import ALLEN_CAHN
+
+import mimc_core as mimc
+from mimc_spde import SPDE
+
+try:
+    import pde
+except ImportError:
+    raise SystemExit("This benchmark needs py-pde: pip install py-pde") from None
+
+T, DRIFT, TOL = 1.5, "4 * (u - u**3)", 1e-3
+NODE_STEPS, ROUNDS, SEEDS = 2**22, 9, range(20)
+GAP, SNAPSHOTS = 0.25, 40_000  # the solution forgets its past in about a tenth of a time unit
+
+
+def stepper(nodes, step):
+    """A field of py-pde's, and a function that advances it by a given time."""
+    field = pde.ScalarField(pde.CartesianGrid([[0, 1]], nodes))
+    equation = pde.PDE({"u": f"laplace(u) + {DRIFT}"}, bc={"value": 0}, noise=1)
+    advance = partial(pde.EulerSolver(equation, backend="numba").make_stepper(field, step), field, 0)
+    advance(T)
+    return field, advance
+
+
+def seconds(call):
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+def peer_timer(nodes):
+    step = 0.25 / nodes**2
+    _, advance = stepper(nodes, step)
+    return lambda: seconds(lambda: advance(step * (NODE_STEPS // nodes))) / NODE_STEPS
+
+
+def own_timer(nodes):
+    """Our mesh has one more cell than it has modes, and only the modes are counted."""
+    paths, steps = 32, 256
+    problem = SPDE(T=T, drift=DRIFT, cells=nodes + 1, steps=steps)
+    calls = NODE_STEPS // ((nodes + 1) * steps * paths)
+
+    def solve():
+        for call in range(calls):
+            problem.sample([(0, 0)], mimc.Noise(paths, seed=call))
+
+    solve()
+    return lambda: seconds(solve) / (calls * nodes * steps * paths)
+
+
+def peer_moments(nodes, step):
+    """By T the law is stationary, so snapshots of one long path stand for independent ones."""
+    field, advance = stepper(nodes, step)
+    values = np.empty(SNAPSHOTS)
+    for at in range(SNAPSHOTS):
+        advance(GAP)
+        values[at] = np.mean(field.data**2)
+    return values.mean() - ALLEN_CAHN, values.var()
+
+
+def peer_prediction():
+    """Its bias is a / nodes^2 + b * nodes * step, with a and b measured on two meshes."""
+    meshes = [(2, 2**-11), (8, 2**-8)]
+    biases, variances = zip(*(peer_moments(*mesh) for mesh in meshes), strict=True)
+    a, b = np.linalg.solve([[n**-2, n * k] for n, k in meshes], biases)
+    nodes, step = np.meshgrid(np.arange(4, 128), np.geomspace(1e-6, 1e-2, 200))
+    bias = np.where(step < 0.45 / nodes**2, a / nodes**2 + b * nodes * step, np.inf)
+    paths = np.where(abs(bias) < TOL, variances[-1] / (TOL**2 - bias**2), np.inf)
+    best = np.argmin(paths * nodes * T / step)
+    nodes, step, paths = int(nodes.flat[best]), step.flat[best], paths.flat[best]
+    timer = peer_timer(nodes)
+    predicted = paths * nodes * T / step * min(timer() for _ in range(3))
+    print(f"\npy-pde: bias {a:.3f} / nodes^2 + {b:.3f} nodes step, variance {variances[-1]:.4f}.")
+    print(f"At best {paths:,.0f} paths of {nodes} nodes and step {step:.1e}: {predicted:.0f} s.")
+    return predicted
+
+
+def main():
+    print("| Nodes | py-pde, ns a node and step | mimc | Ratio |\n|---|---|---|---|")
+    for nodes in (31, 127):
+        timers = peer_timer(nodes), own_timer(nodes)
+        peer, own = np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
+        print(f"| {nodes} | {peer * 1e9:.1f} | {own * 1e9:.1f} | {peer / own:.1f} |", flush=True)
+    predicted = peer_prediction()
+    run = partial(mimc.run, "spde-allen-cahn", tol=TOL, backend="serial")
+    run(seed=0)
+    start = time.process_time()
+    errors = [run(seed=seed).estimate - ALLEN_CAHN for seed in SEEDS]
+    own = (time.process_time() - start) / len(SEEDS)
+    true_rmse = np.sqrt(np.mean(np.square(errors)))
+    print(f"mimc: {own:.3f} s, true RMSE {true_rmse:.1e}; {predicted / own:,.0f} times as fast.")
+
+
+if __name__ == "__main__":
+    main()
