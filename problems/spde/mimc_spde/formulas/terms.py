@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,7 @@ from mimc_spde.formulas.tree import FUNCTIONS, Node, evaluate, variables_in
 class Formula:
     tree: Node
 
-    @property
+    @cached_property
     def variables(self) -> frozenset[str]:
         return variables_in(self.tree)
 

@@ -85,15 +85,13 @@ class Paths:
         first = draws_before // scheme.draws_a_step
         last = (draws_before + normals.shape[1]) // scheme.draws_a_step
         times = scheme.step * np.arange(first, max(last, first + 1) + 1)
-        march: Any = steps_kernel.march
+        arrays = normals, draws_before, self._modes, self._noises, self._scratch
         if self._is_compiled:
-            evaluators: list[object] = [each.program(times) for each in terms]
+            programs = [each.program(times) for each in terms]
+            step = steps_kernel.march_compiled((scheme, *programs, *arrays))
         else:
-            evaluators = [each.evaluator(times) for each in terms]
-            march = march.py_func
-        step = march(
-            scheme, *evaluators, normals, draws_before, self._modes, self._noises, self._scratch
-        )
+            march: Any = steps_kernel.march
+            step = march.py_func(scheme, *[each.evaluator(times) for each in terms], *arrays)
         if step >= 0:
             raise self._lost(self._scratch[0], times[step] + scheme.step / 2)
 

@@ -32,6 +32,7 @@ class MeshTerm:
             term = Formula(tree)
             self._places |= jumps
         self._term = term
+        self._latest: tuple[object, machine.Program | None] = None, None
 
     def at_nodes(self, u: Any = 0.0, t: float = 0.0) -> Floats:
         """Its value at each node, in one flat array."""
@@ -52,6 +53,12 @@ class MeshTerm:
 
     def program(self, times: Floats) -> machine.Program:
         """For the steps between `times`. The term must be a formula."""
+        key, (known_key, known) = (times[0], times[-1], len(times)), self._latest
+        if known is None or key != known_key:
+            self._latest = key, (known := self._translated(times))
+        return known._replace(registers=np.empty_like(known.registers))  # each thread has its own
+
+    def _translated(self, times: Floats) -> machine.Program:
         term, moments = self._over_steps(times)
         assert isinstance(term, Formula)
         code: list[tuple[int, ...]] = []

@@ -41,8 +41,18 @@ def transform(boundary: str, cells: int) -> Transform:
     split = {"dirichlet": factors.sine, "neumann": factors.cosine, "periodic": factors.fourier}
     rows = split[boundary](np.arange(1, cells + 1))
     modes = np.argsort(np.abs(rows))
-    pairs, matrices = np.concatenate(factors.pairs), np.concatenate(factors.matrices)
+    order = _by_depth(factors.pairs, cells)
+    pairs, matrices = np.concatenate(factors.pairs)[order], np.concatenate(factors.matrices)[order]
     return Transform(pairs, matrices, modes, np.sign(rows[modes]).astype(np.float64))
+
+
+def _by_depth(stages: list[Integers], rows: int) -> Integers:
+    """Each rotation as early as its rows allow, so that it seldom waits for the one before it."""
+    reached, depths = np.zeros(rows, np.int64), []
+    for pairs in stages:
+        depths.append(reached[pairs].max(axis=1) + 1)
+        reached[pairs] = depths[-1][:, np.newaxis]
+    return np.argsort(np.concatenate(depths), kind="stable")
 
 
 def _interleaved(even: Integers, odd: Integers) -> Integers:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from mimc_core import Floats, compiled
+from mimc_spde.parabolic.borrowing_kernel import borrowed
 from mimc_spde.parabolic.program_kernel import copy, run
 from mimc_spde.parabolic.rows_kernel import mix, mix_in_normals, to_modes, to_nodes
 
@@ -129,6 +130,12 @@ def march(
                 return step
             step += 1
     return -1
+
+
+@compiled
+def march_compiled(arguments: Any) -> int:
+    """`march`, for terms that are programs. The Python caller keeps the arrays alive."""
+    return march(*borrowed(arguments))
 
 
 @compiled
