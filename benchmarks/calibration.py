@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 from costly_samplers import Elliptic3D, Factors, Harvest, Heston, Particles
+from elliptic_cases import elliptic_cases
 from hard_samplers import FailingTail, Step, hard_cases
+from spde_cases import spde_cases
 from user_models import model_cases
 
 import mimc_core as mimc
@@ -62,14 +64,17 @@ class Row(NamedTuple):
 
 
 def preset(name, **changes):
-    config = dict(mimc.registered("mimc_presets")[name])
+    return with_sampler(mimc.registered("mimc_presets")[name], **changes)
+
+
+def with_sampler(config, **changes):
     problem = dict(config["problem"], **changes.pop("problem", {}))
     sampler = mimc.registered("mimc_problems")[problem.pop("name")](**problem)
     return config | changes | {"problem": sampler}
 
 
 def cases():
-    """Each row's name and config."""
+    """Each row's name and config, with the `truth` if its sampler has no exact value."""
     for tol in (1e-3, 1e-4):
         for name in STRATEGIES:
             yield f"zakai, {name}", preset("zakai", tol=tol, index_set=name)
@@ -88,6 +93,8 @@ def cases():
     for name, (sampler, tol) in model_cases().items():
         yield name, {"problem": sampler, "tol": MODEL_TOLERANCES.get(name, tol)}
     yield "0.5% fail, in one tail", {"problem": FailingTail(), "tol": 0.02, "max_failed": 0.01}
+    for name, config, truth in [*spde_cases(), *elliptic_cases()]:
+        yield name, with_sampler(config, truth=truth)
 
 
 def loose_and_costly_cases():
@@ -112,8 +119,10 @@ def loose_and_costly_cases():
 
 
 def calibrate(name, config, seeds, **overrides):
+    config = dict(config)
+    truth = np.atleast_1d(config.pop("truth") if "truth" in config else config["problem"].exact_value())
     results = [mimc.run(config, seed=seed, backend="serial", **overrides) for seed in seeds]
-    tol, truth = config["tol"], np.atleast_1d(config["problem"].exact_value())
+    tol = config["tol"]
     squares = np.array([((result.estimate - truth) / tol) ** 2 for result in results])
     worst = squares.mean(axis=0).argmax()
     true_rmse = math.sqrt(squares[:, worst].mean())
