@@ -1,7 +1,5 @@
 """`mimc check`."""
 
-import shutil
-import textwrap
 from typing import Annotated
 
 import typer
@@ -10,8 +8,10 @@ from mimc_core import api
 from mimc_core.checks.findings import summary
 from mimc_core.cli import options
 from mimc_core.cli.failures import show_traceback
-from mimc_core.cli.progress import progress_bar
-from mimc_core.cli.terminal import ExitStatus, printable, say, say_json
+from mimc_core.cli.terminal import ExitStatus, say, say_json, screen
+from mimc_core.display.progress import progress_bar
+
+_FAULTS_LAST = ["passed", "skipped", "failed"]
 
 
 def check(
@@ -32,13 +32,12 @@ def check(
     if as_json:
         say_json(result.to_dict())
     else:
-        width = max(shutil.get_terminal_size((100, 24)).columns, 60)
-        for finding in result.findings:
+        layout = screen()
+        for finding in sorted(result.findings, key=lambda each: _FAULTS_LAST.index(each.status)):
             status = "FAILED" if finding.status == "failed" else finding.status
             message, *frames = finding.message.split("\n")
-            line = f"{finding.check:<12} {status:<8} {printable(message)}"
-            say(*textwrap.wrap(line, width, subsequent_indent=" " * 22), *frames)
-        say("", *summary(result).split("\n"))
+            say(*layout.sentences(f"{finding.check:<12} {status:<8} {message}", indent=22), *frames)
+        say("", *layout.sentences(*summary(result).split("\n")))
     if not result:
         raise typer.Exit(ExitStatus.FAILED)
     if result.abandoned:

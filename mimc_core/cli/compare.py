@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from mimc_core.cli import options
-from mimc_core.cli.progress import progress_bar
 from mimc_core.cli.report import Out, claimed, report_in
-from mimc_core.cli.summaries import show_comparison
-from mimc_core.cli.terminal import ExitStatus, complain, say_json
+from mimc_core.cli.terminal import ExitStatus, complain, show
+from mimc_core.display.progress import progress_bar
 from mimc_core.engine.comparison import PREDICT_ABOVE_SECONDS, prepare
 from mimc_core.errors import ConfigError
 
@@ -28,6 +27,7 @@ def compare(
     workers: options.Workers = None,
     assignments: options.Set = None,
     out: Out = None,
+    show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare the cost of several configs at several tolerances."""
@@ -50,10 +50,7 @@ def compare(
     finally:
         signal.signal(signal.SIGTERM, before)
     result = study.result(rows)
-    if as_json:
-        say_json(result.to_dict())
-    else:
-        show_comparison(result)
+    show(result, as_json=as_json, show_all=show_all)
     report_in(directory, result)
     statuses = {row.status for row in rows}
     if "failed" in statuses:

@@ -9,7 +9,10 @@ import typer
 from mimc_core.errors import ConfigError
 
 # Numbers are taken as text, so that the config layer alone converts them and words the errors.
-Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or a preset's name.")]
+Config = Annotated[
+    str,
+    typer.Argument(metavar="CONFIG", help="A TOML file, a name, or file.py:model."),
+]
 Tol = Annotated[
     str | None,
     typer.Option(metavar="E", help="The root mean square error to reach, bias included."),
@@ -21,6 +24,7 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2. Repeats."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+All = Annotated[bool, typer.Option("--all", help="Show every row and column of the tables.")]
 Traceback = Annotated[
     bool, typer.Option("--traceback", help="Show all of an error's traceback, not only your part.")
 ]

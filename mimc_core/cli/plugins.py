@@ -5,7 +5,8 @@ import textwrap
 import attrs
 
 from mimc_core.cli import options
-from mimc_core.cli.terminal import say, say_json, say_table, say_warnings
+from mimc_core.cli.terminal import say, say_json, screen
+from mimc_core.display.layout import aligned, stacked
 from mimc_core.plugins.discovery import registry
 
 _NAMES_WIDTH = 50
@@ -24,7 +25,6 @@ def plugins(as_json: options.Json = False) -> None:
         listing = {"plugins": found.plugins, "names": owners}
         say_json(listing | {"faults": [attrs.asdict(fault) for fault in faults]})
         return
-    say(f"plugins: {', '.join(found.plugins)}", "")
     rows = []
     for kind, names in owners.items():
         for plugin in found.plugins:
@@ -35,5 +35,7 @@ def plugins(as_json: options.Json = False) -> None:
             ):
                 rows.append([*labels, line])
                 labels = ["", ""]
-    say_table(["kind", "plugin", "names"], rows, left=3)
-    say_warnings([str(fault) for fault in faults])
+    layout = screen()
+    loaded = layout.sentences(f"plugins: {', '.join(found.plugins)}")
+    warnings = layout.sentences(*(f"warning: {fault}" for fault in faults))
+    say(*stacked(loaded, aligned([["kind", "plugin", "names"], *rows], left=3), warnings))

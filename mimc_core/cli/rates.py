@@ -6,11 +6,10 @@ import typer
 
 from mimc_core import api
 from mimc_core.cli import options
-from mimc_core.cli.progress import progress_bar
 from mimc_core.cli.report import Out, claimed, report_in
-from mimc_core.cli.summaries import show_rates
-from mimc_core.cli.terminal import say_json
+from mimc_core.cli.terminal import show
 from mimc_core.config.jobs import make_job
+from mimc_core.display.progress import progress_bar
 
 
 def rates(
@@ -23,6 +22,7 @@ def rates(
     workers: options.Workers = None,
     assignments: options.Set = None,
     out: Out = None,
+    show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
     """Measure how means, variances and costs change with level."""
@@ -31,8 +31,5 @@ def rates(
     directory = claimed(out)
     with progress_bar() as watchers:
         result = api.survey_job(job, options.parse_value(max_index), samples, watchers)
-    if as_json:
-        say_json(result.to_dict())
-    else:
-        show_rates(result)
+    show(result, as_json=as_json, show_all=show_all)
     report_in(directory, result)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli.terminal import complain, say
+from mimc_core.cli import options
+from mimc_core.cli.terminal import complain, say, screen
+from mimc_core.display.text import in_full, summary
 from mimc_core.report import read_result, write_report
 from mimc_core.report.files import claim
 from mimc_core.result import Reportable
@@ -15,9 +17,14 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report th
 
 def report(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="What --out wrote.")],
+    show_all: options.All = False,
 ) -> None:
     """Make the page of stored results, or of an unfinished run."""
-    say(str(write_report(read_result(directory), directory)))
+    result = read_result(directory)
+    page = write_report(result, directory)
+    # Standard output has the path alone, for a script to open.
+    complain("\n".join((in_full if show_all else summary)(result, screen(show_all))))
+    say(str(page))
 
 
 def claimed(out: Path | None) -> Path | None:

@@ -7,8 +7,10 @@ import typer
 
 from mimc_core.checkpoint import runs
 from mimc_core.cli import options
-from mimc_core.cli.progress import TerminalStop, progress_bar
+from mimc_core.cli.interrupts import TerminalStop
 from mimc_core.cli.run import finish
+from mimc_core.cli.terminal import show
+from mimc_core.display.progress import progress_bar
 
 
 def resume(
@@ -16,6 +18,7 @@ def resume(
     tol: options.Tol = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
+    show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
     """Continue a saved run, or tighten it, keeping every sample."""
@@ -24,4 +27,5 @@ def resume(
     stop = TerminalStop()
     with progress_bar() as watchers:
         result = runs.resume(directory, overrides, stop, watchers)
-    finish(result, as_json, directory, signalled=stop.signal is not None)
+    show(result, as_json=as_json, show_all=show_all)
+    finish(result, directory, signalled=stop.signal is not None)

@@ -1,6 +1,5 @@
 """`mimc run`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,11 +7,11 @@ import typer
 
 from mimc_core import api
 from mimc_core.cli import options
-from mimc_core.cli.progress import TerminalStop, progress_bar
-from mimc_core.cli.summaries import show_plan, show_result
-from mimc_core.cli.terminal import ExitStatus, complain, say, say_json
+from mimc_core.cli.interrupts import TerminalStop
+from mimc_core.cli.terminal import ExitStatus, complain, show
 from mimc_core.cli.watchdog import abandoning_after
 from mimc_core.config.jobs import make_job
+from mimc_core.display.progress import progress_bar
 from mimc_core.engine.loop import PLAN_SECONDS
 from mimc_core.errors import ConfigError
 from mimc_core.result import Result
@@ -31,37 +30,29 @@ def run(
     plan: Annotated[
         bool, typer.Option("--plan", help="Only predict indices, samples and time, from a pilot.")
     ] = False,
+    show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate the expectation to a tolerance."""
+    """Estimate the mean, or another statistic, to a tolerance."""
     job = make_job(config, options.overrides(assignments, tol=tol, seed=seed, workers=workers))
     if plan and out is not None:
         raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
     if plan:
         with progress_bar("running a pilot"), abandoning_after(PLAN_SECONDS):
             predicted = api.plan_job(job)
-        if as_json:
-            say_json(predicted.to_dict())
-        else:
-            show_plan(predicted)
+        show(predicted, as_json=as_json, show_all=show_all)
         return
     directory = None if out is None else out.expanduser().absolute()
     stop = TerminalStop()
     with progress_bar() as watchers:
         result = api.start_job(job, directory, stop, watchers)
-    finish(result, as_json, directory, signalled=stop.signal is not None)
+    show(result, as_json=as_json, show_all=show_all)
+    finish(result, directory, signalled=stop.signal is not None)
 
 
-def finish(result: Result, as_json: bool, directory: Path | None, *, signalled: bool) -> None:
-    """Print `result`, report on it in `directory`, and exit with its status."""
-    if as_json:
-        say_json(result.to_dict())
-    elif result.indices:
-        show_result(result)
-    else:
-        say(*result.warnings)
+def finish(result: Result, directory: Path | None, *, signalled: bool) -> None:
+    """Report on `result` in `directory`, and exit with its status."""
     if directory is not None:
-        sys.stdout.flush()
         if signalled:  # drawing takes seconds
             complain(f"for a report: mimc report {directory}")
         else:

@@ -2,17 +2,21 @@
 
 import json
 import os
+import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from contextvars import ContextVar
 from enum import IntEnum
 from typing import Any, NoReturn, TextIO
 
-from mimc_core.display.tables import aligned
-from mimc_core.display.wording import printable as printable
+from mimc_core.display.layout import Layout
+from mimc_core.display.text import in_full
+from mimc_core.display.wording import printable
+from mimc_core.result import Plan, Reportable
 
 _SHOW_CURSOR = b"\x1b[?25h\n"
+_NARROWEST = 40
 
 _json_stream: ContextVar[TextIO] = ContextVar("json_stream")
 
@@ -29,7 +33,7 @@ def _encodable(text: str, encoding: str | None) -> str:
 
 def say(*lines: str) -> None:
     """Print each of `lines`, or an empty one."""
-    print(_encodable("\n".join(map(printable, lines)), sys.stdout.encoding))
+    print(_encodable("\n".join(map(printable, lines)), sys.stdout.encoding), flush=True)
 
 
 def complain(message: str) -> None:
@@ -61,10 +65,15 @@ def say_json(record: Mapping[str, Any]) -> None:
     print(json.dumps(record, allow_nan=False), file=_json_stream.get(sys.stdout), flush=True)
 
 
-def say_warnings(warnings: Sequence[str]) -> None:
-    if warnings:
-        say("", *(f"warning: {warning}" for warning in warnings))
+def screen(show_all: bool = False) -> Layout:
+    """The layout for standard output. A pipe has no width, unless COLUMNS gives it one."""
+    has_width = sys.stdout.isatty() or "COLUMNS" in os.environ
+    width = max(shutil.get_terminal_size().columns, _NARROWEST) if has_width else None
+    return Layout(width, show_all)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    say(*aligned([header, *rows], left))
+def show(result: Reportable | Plan, *, as_json: bool, show_all: bool) -> None:
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        say(*in_full(result, screen(show_all)))

@@ -1,13 +1,16 @@
-"""Which outputs to show, what to call them, and their numbers."""
+"""Which outputs and indices to show, what to call them, and their numbers."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mimc_core.display.layout import Layout
+from mimc_core.display.settings import tolerances
 from mimc_core.indices import Floats
 from mimc_core.outputs import Part, PerOutput, flat
-from mimc_core.result import Measured, Result, form_of
+from mimc_core.result import Measured, Plan, Result, form_of
 
 FEW_OUTPUTS = 20
 """More than these are summarised, not listed."""
@@ -71,3 +74,49 @@ def detailed(result: Measured) -> Sequence[int]:
     """The outputs that get a table of their own."""
     size = form_of(result).size
     return range(size) if size <= FEW_OUTPUTS else [costliest(result)]
+
+
+def outputs_shown(result: Result, layout: Layout) -> Sequence[int]:
+    """Of many outputs, the lone numbers and then those whose errors are nearest their tolerances.
+
+    On a curve those would all be neighbours, so there the costliest stands among points all along.
+    """
+    form = form_of(result)
+    if form.size <= FEW_OUTPUTS or (room := layout.rows_shown(form.size)) == form.size:
+        return range(form.size)
+    first, *others = parts = list(form.parts())
+    if not others and len(first.shape) == 1 and axes_of(result, first)[0].given:
+        spaced = np.linspace(0, form.size - 1, room - 1).round().astype(int).tolist()
+        return sorted({result.costliest, *spaced})
+    numbers = [part.start for part in parts if not part.shape]
+    hardest = hardest_outputs(result)[:room].tolist()
+    ranked = [result.costliest, *(numbers if len(numbers) < room else []), *hardest]
+    return sorted(list(dict.fromkeys(ranked))[:room])
+
+
+def hardest_outputs(result: Result) -> NDArray[np.intp]:
+    """All outputs, by falling rmse as a share of the tolerance, where there is one."""
+    errors, allowed = flat(result.rmse), tolerances(result)
+    with np.errstate(all="ignore"):
+        shares = errors if allowed is None else np.where(errors == 0, 0, errors / allowed)
+    return np.argsort(-np.nan_to_num(shares, nan=np.inf), kind="stable")
+
+
+def work_shares(result: Measured | Plan) -> Floats:
+    """Each index's share of the work at all of them."""
+    work = np.array([each.samples * each.cost for each in result.indices], dtype=float)
+    return work / (float(work.sum()) or 1.0)
+
+
+def costliest_indices(result: Measured | Plan, number: int) -> list[int]:
+    """Their positions, in the result's own order."""
+    return sorted(np.argsort(-work_shares(result), kind="stable")[:number].tolist())
+
+
+def refines_together(result: Measured) -> bool:
+    return bool(result.fitted_rates) and len(result.fitted_rates[0].mean) == 1
+
+
+def level_names(result: Measured) -> list[str]:
+    """A name for each direction that the method refines separately."""
+    return [", ".join(result.directions)] if refines_together(result) else result.directions

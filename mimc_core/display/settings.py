@@ -7,7 +7,7 @@ import numpy as np
 
 from mimc_core.indices import Floats
 from mimc_core.outputs import flat
-from mimc_core.result import Result
+from mimc_core.result import Measured, Plan, RatesResult, Result
 
 _MOST_LIMITS = 6
 _STATISTICS = {"std": "standard deviation", "cdf": "distribution function"}
@@ -28,15 +28,18 @@ def subject(config: Mapping[str, Any]) -> str:
     return f"{statistic_text(config)} of {config['problem']['name']}"
 
 
-def choices(config: Mapping[str, Any], strategy: bool = True) -> str:
-    index_set = [config["index_set"]["name"]] if strategy and "index_set" in config else []
-    words = [config["method"], *index_set, f"{config['sampling']} sampling"]
-    return ", ".join([*words, f"seed {config['seed']}"])
+def choices(result: Measured) -> str:
+    config = result.config
+    words = [f"method {config['method']}"]
+    if "index_set" in config and not isinstance(result, RatesResult):  # rates sample a box
+        words.append(f"{config['index_set']['name']} index set")
+    return ", ".join([*words, f"{config['sampling']} sampling", f"seed {config['seed']}"])
 
 
-def heading(config: Mapping[str, Any], strategy: bool = True) -> str:
-    what = config["problem"]["name"] if statistic_name(config) == "mean" else subject(config)
-    return f"{what}: {choices(config, strategy)}"
+def heading(result: Measured | Plan) -> str:
+    run = result.pilot if isinstance(result, Plan) else result
+    is_mean = statistic_name(run.config) == "mean"
+    return f"{run.config['problem']['name'] if is_mean else subject(run.config)}: {choices(run)}"
 
 
 def is_rms(config: Mapping[str, Any]) -> bool:
@@ -48,17 +51,22 @@ def rms(values: Any) -> float:
         return float(np.sqrt(np.mean(flat(values) ** 2)))
 
 
-def goal_text(config: Mapping[str, Any]) -> str:
+def tolerance_text(config: Mapping[str, Any]) -> str:
+    return " or ".join(_limits(config, "tol", "rel_tol"))
+
+
+def budget_text(config: Mapping[str, Any]) -> str:
+    return ", ".join(_limits(config, "max_seconds", "max_work"))
+
+
+def _limits(config: Mapping[str, Any], *keys: str) -> list[str]:
     def spelt(limits: Floats) -> str:
         if len(limits) > _MOST_LIMITS:
             return f"{limits.min():g} to {limits.max():g}"
-        return " ".join(f"{each:g}" for each in limits)
+        listed = ", ".join(f"{each:g}" for each in limits)
+        return listed if len(limits) == 1 else f"[{listed}]"
 
-    keys = ("tol", "rel_tol", "max_seconds", "max_work")
-    goals = [f"{key} {spelt(flat(config[key]))}" for key in keys if config.get(key) is not None]
-    goals += ["rms norm"] if is_rms(config) else []
-    goals += ["fixed samples"] if config.get("samples") is not None else []
-    return ", ".join(goals)
+    return [f"{key} {spelt(flat(config[key]))}" for key in keys if config.get(key) is not None]
 
 
 def tolerances(result: Result) -> Floats | None:

@@ -1,41 +1,21 @@
-"""Results as tables of text. The first row of each is its header."""
+"""Results as tables of text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-import numpy as np
-
+from mimc_core.display.layout import Table
 from mimc_core.display.selection import (
     FEW_OUTPUTS,
-    detailed,
+    level_names,
     output_name,
     output_names,
     value_at,
+    work_shares,
 )
-from mimc_core.display.wording import count, duration, exponents, index_text, printable, rounded
-from mimc_core.outputs import Part, flat
+from mimc_core.display.wording import count, duration, index_text, percent, rounded
+from mimc_core.outputs import flat
 from mimc_core.result import Comparison, Measured, Plan, Result, form_of
-
-Table = list[list[str]]
-
-UNREACHABLE_NOTE = "The budget, or the indices that are allowed, will not reach the tolerance."
-UNSETTLED_NOTE = "It is too early to tell: the pilot ended before its prediction settled."
-PREDICTED_NOTE = "~ marks a figure predicted from a pilot: that run was not made."
-
-
-def aligned(table: Sequence[Sequence[str]], left: int = 1) -> list[str]:
-    """Lines of columns, the first `left` of them flush left. No cell is ever cut or wrapped."""
-    from rich.cells import cell_len
-
-    cells = [[printable(cell) for cell in row] for row in table]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-
-    def padded(column: int, cell: str) -> str:
-        gap = " " * (widths[column] - cell_len(cell))
-        return cell + gap if column < left else gap + cell
-
-    lines = ["  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in cells]
-    return [lines[0], "  ".join("-" * width for width in widths), *lines[1:]]
+from mimc_core.sampler import Rates
 
 
 def _figure(value: float, form: str = ".2e", mark: str = "") -> str:
@@ -53,25 +33,6 @@ def comparison(result: Comparison) -> Table:
     return rows
 
 
-def answer(result: Result) -> list[Table]:
-    """Every estimate where they are few. Otherwise the lone numbers, and each array's range."""
-    form = form_of(result)
-    if form.size <= FEW_OUTPUTS:
-        return [estimates(result, range(form.size))]
-    numbers = [part.start for part in form.parts() if not part.shape]
-    arrays = [part for part in form.parts() if part.shape]
-    both = (
-        _cut_short(estimates(result, numbers[:FEW_OUTPUTS]), len(numbers)),
-        _cut_short(_ranges(result, arrays[:FEW_OUTPUTS]), len(arrays)),
-    )
-    return [table for table in both if len(table) > 1]
-
-
-def _cut_short(table: Table, rows: int) -> Table:
-    more = [f"and {rows - len(table) + 1:,} more"] + [""] * (len(table[0]) - 1)
-    return table if rows < len(table) else [*table, more]
-
-
 def estimates(result: Result, outputs: Sequence[int]) -> Table:
     columns = [flat(each) for each in (result.estimate, result.rmse, result.bias, result.std_error)]
     rows = [["output", "estimate", "rmse", "bias", "std error"]]
@@ -84,21 +45,17 @@ def estimates(result: Result, outputs: Sequence[int]) -> Table:
     return [row[1:] for row in rows] if is_nameless else rows
 
 
-def _ranges(result: Result, parts: Sequence[Part]) -> Table:
+def ranges(result: Result) -> Table:
+    """A row for each array of outputs."""
     values, errors = flat(result.estimate), flat(result.rmse)
-    rows = [["outputs", "least", "greatest", "largest rmse", "at"]]
-    for name, shape, start, stop in parts:
-        ends = (start + int(find(values[start:stop])) for find in (np.argmin, np.argmax))
-        worst = start + int(errors[start:stop].argmax())
-        size = " x ".join(map(count, shape))
-        rows.append(
-            [
-                f"{name}, {size}" if name else size,
-                *(f"{values[end]:.4g}" for end in ends),
-                _figure(errors[worst], ".1e"),
-                output_name(result, worst, in_full=False),
-            ]
-        )
+    arrays = [part for part in form_of(result).parts() if part.shape]
+    rows = [["array", "least", "greatest", "largest rmse"]]
+    for name, shape, start, stop in arrays[:FEW_OUTPUTS]:
+        size, own = " x ".join(map(count, shape)), values[start:stop]
+        figures = [f"{own.min():.4g}", f"{own.max():.4g}", _figure(errors[start:stop].max(), ".1e")]
+        rows.append([f"{name}, {size}" if name else f"{size} outputs", *figures])
+    if hidden := len(arrays[FEW_OUTPUTS:]):
+        rows.append([f"and {hidden:,} more", "", "", ""])
     return rows
 
 
@@ -118,7 +75,8 @@ def failures(result: Result) -> Table:
 
 
 def indices(result: Measured, output: int) -> Table:
-    rows = [["index", "samples", "mean", "std error", "variance", "kurtosis", "cost", "failed"]] + [
+    moments = ["mean", "std error", "variance", "kurtosis"]
+    rows = [["index", "samples", *moments, "cost", "work", "failed"]] + [
         [
             index_text(each.index),
             count(each.samples),
@@ -127,32 +85,37 @@ def indices(result: Measured, output: int) -> Table:
             _figure(value_at(each.variance, output)),
             _figure(value_at(each.kurtosis, output), ".1f"),
             _figure(each.cost),
+            percent(share),
             count(each.failed),
         ]
-        for each in result.indices
+        for each, share in zip(result.indices, work_shares(result), strict=True)
     ]
     return rows if any(each.failed for each in result.indices) else [row[:-1] for row in rows]
 
 
-def rates_caption(result: Measured) -> str:
-    return f"Exponents of 2 per level of ({', '.join(result.directions)}):"
-
-
-def rates(result: Measured) -> Table:
-    several = form_of(result).size > 1
-    known = [
-        (f"fitted, {output_name(result, n)}" if several else "fitted", result.fitted_rates[n])
-        for n in detailed(result)
-        if n < len(result.fitted_rates)
-    ]
-    known += [("declared", result.declared_rates)] if result.declared_rates else []
-    return [["rates", "mean falls", "variance falls", "cost rises"]] + [
-        [label, exponents([each.mean]), exponents(each.variance), exponents([each.cost])]
-        for label, each in known
-    ]
-
-
 def planned(plan: Plan) -> Table:
-    return [["index", "samples", "cost"]] + [
-        [index_text(each.index), count(each.samples), f"{each.cost:.2e}"] for each in plan.indices
+    return [["index", "samples", "cost", "work"]] + [
+        [index_text(each.index), count(each.samples), _figure(each.cost), percent(share)]
+        for each, share in zip(plan.indices, work_shares(plan), strict=True)
+    ]
+
+
+def rates(result: Measured, outputs: Iterable[int]) -> Table:
+    """A row for each output and direction, with any declared rates in brackets."""
+    rows = [["output", "direction", "mean falls", "variance falls", "cost rises"]]
+    for output in outputs if result.fitted_rates else ():
+        for d, direction in enumerate(level_names(result)):
+            cells = _rates_along(result.fitted_rates[output], d, ".2f")
+            if result.declared_rates:
+                declared = _rates_along(result.declared_rates, d, ".3g")
+                cells = [f"{a} ({b})" for a, b in zip(cells, declared, strict=True)]
+            rows.append(["" if d else output_name(result, output), direction, *cells])
+    return rows if form_of(result).size > 1 else [row[1:] for row in rows]
+
+
+def _rates_along(rates: Rates, direction: int, form: str) -> list[str]:
+    """The mean's, those of each term of the variance, and the cost's."""
+    return [
+        " and ".join(_figure(term[direction], form) for term in terms)
+        for terms in ([rates.mean], rates.variance, [rates.cost])
     ]

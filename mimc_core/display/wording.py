@@ -1,7 +1,6 @@
 """Numbers as text, for the terminal and for pages."""
 
 import math
-from collections.abc import Iterable, Sequence
 
 from mimc_core.indices import Index
 
@@ -42,7 +41,10 @@ def duration(seconds: float) -> str:
 def duration_range(least: float, most: float) -> str:
     if math.isinf(most):
         return f"{spell_duration(least)} or more"
-    return " to ".join(dict.fromkeys(map(spell_duration, (least, most))))
+    low, high = spell_duration(least), spell_duration(most)
+    if low == high:
+        return low
+    return f"{low.removesuffix(' ' + high.split()[1])} to {high}"
 
 
 def count(samples: int) -> str:
@@ -62,8 +64,9 @@ def index_text(index: Index) -> str:
     return ",".join(map(str, index))
 
 
-def exponents(terms: Iterable[Sequence[float]]) -> str:
-    return " and ".join(
-        f"({', '.join('?' if math.isnan(rate) else f'{rate:.2f}' for rate in term)})"
-        for term in terms
-    )
+def plural(number: int, one: str, several: str = "") -> str:
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def percent(share: float) -> str:
+    return "<1%" if share < 0.005 else f"{share:.0%}"

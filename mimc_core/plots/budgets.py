@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mimc_core.display.selection import output_name
+from mimc_core.display.selection import hardest_outputs, output_name
 from mimc_core.display.settings import is_rms, rms, tolerances
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
@@ -70,8 +70,7 @@ def _bars(result: Result, allowed: Floats | None) -> tuple[list[str], Floats]:
         return [f"rms of\n{parts.shape[1]:,}\noutputs"], shares.mean(axis=1, keepdims=True)
     if parts.shape[1] == 1:
         return [""], shares
-    sizes = flat(result.rmse) if allowed is None else shares.sum(axis=0)
-    worst = np.argsort(-np.nan_to_num(sizes, nan=np.inf), kind="stable")[:_MOST_BARS].tolist()
+    worst = hardest_outputs(result)[:_MOST_BARS].tolist()
     names = {output: literal(output_name(result, output), _NAME_WIDTH) for output in worst}
     lines = max(name.count("\n") + 1 for name in names.values())
     drawn = sorted(worst[: _MOST_LINES // lines])

@@ -3,22 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from mimc_core.display.selection import FEW_OUTPUTS, output_names, value_at
+from mimc_core.display.selection import (
+    FEW_OUTPUTS,
+    level_names,
+    output_names,
+    refines_together,
+    value_at,
+)
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Index
 from mimc_core.result import Measured, form_of
 
 
-def _refines_together(result: Measured) -> bool:
-    return bool(result.fitted_rates) and len(result.fitted_rates[0].mean) == 1
-
-
-def level_names(result: Measured) -> list[str]:
-    return [", ".join(result.directions)] if _refines_together(result) else result.directions
-
-
 def levels_at(result: Measured, index: Index) -> Index:
-    return (max(index),) if _refines_together(result) else index
+    return (max(index),) if refines_together(result) else index
 
 
 def levels_used(result: Measured) -> list[list[int]]:

@@ -11,9 +11,10 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from mimc_core.display.selection import level_names
 from mimc_core.display.wording import short_count
 from mimc_core.errors import ConfigError
-from mimc_core.plots.levels import axis_label, level_names, levels_at, levels_used, log2_values
+from mimc_core.plots.levels import axis_label, levels_at, levels_used, log2_values
 from mimc_core.plots.style import COLOURS, empty, framed, literal, series, whole_ticks
 from mimc_core.result import Measured
 

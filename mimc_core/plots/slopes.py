@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from mimc_core.display.selection import level_names
 from mimc_core.indices import Index
-from mimc_core.plots.levels import axis_label, level_names, levels_used, log2_values, output_number
+from mimc_core.plots.levels import axis_label, levels_used, log2_values, output_number
 from mimc_core.plots.style import empty, framed, key, legend, literal, series, whole_ticks
 from mimc_core.result import Measured
 from mimc_core.sampler import Rates

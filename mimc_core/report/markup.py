@@ -6,7 +6,7 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from mimc_core.display.tables import Table
+from mimc_core.display.layout import Table
 from mimc_core.display.wording import printable
 
 # Every rule is under .mimc, so that a notebook's own look is left alone.

@@ -5,8 +5,17 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
-from mimc_core.display import summaries, tables
-from mimc_core.display.selection import FEW_OUTPUTS, axes_of, costliest, detailed, output_name
+from mimc_core.display import sentences, tables
+from mimc_core.display.layout import Layout
+from mimc_core.display.selection import (
+    FEW_OUTPUTS,
+    axes_of,
+    costliest,
+    detailed,
+    level_names,
+    output_name,
+    outputs_shown,
+)
 from mimc_core.display.settings import choices, heading, subject
 from mimc_core.display.wording import index_text
 from mimc_core.report.markup import STYLE, code, folded, paragraphs, pictures, table, text
@@ -35,10 +44,10 @@ def page(result: Reportable) -> str:
         body = [*_comparison(result), *_costs(result)]
     elif isinstance(result, RatesResult):
         title, config = f"Rates of {result.config['problem']['name']}", result.config
-        body = [text("p", choices(config, strategy=False)), *_survey(result), *_levels(result)]
+        body = [text("p", choices(result)), *_survey(result), *_levels(result)]
     else:
         title, config = _capital(subject(result.config)), result.config
-        body = [text("p", choices(config)), *_run(result, on_page=True), *_levels(result)]
+        body = [text("p", choices(result)), *_run(result, on_page=True), *_levels(result)]
     settings = folded("Configuration", code(json.dumps(strict(config), indent=2)))
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -55,11 +64,11 @@ def fragment(result: Reportable | Plan) -> str:
     if isinstance(result, Comparison):
         parts = list(_comparison(result))
     elif isinstance(result, Plan):
-        parts = [text("p", heading(result.pilot.config))]
-        parts += [text("p", _capital(line)) for line in summaries.prediction(result)]
-        parts += [_remarks(result), table(tables.planned(result))]
+        parts = [text("p", heading(result))]
+        parts += [text("p", _capital(line)) for line in sentences.prediction(result)]
+        parts += [_remarks(result), folded("Each index", table(tables.planned(result)))]
     else:
-        parts = [text("p", heading(result.config, strategy=isinstance(result, Result)))]
+        parts = [text("p", heading(result))]
         parts += _run(result) if isinstance(result, Result) else _survey(result)
         parts += _index_tables(result)
     return f'{STYLE}<div class="mimc">{"".join(parts)}</div>'
@@ -70,36 +79,39 @@ def _capital(line: str) -> str:
 
 
 def _remarks(result: Reportable | Plan) -> str:
-    warnings, notes = summaries.warnings_of(result), summaries.notes_of(result)
+    warnings, notes = sentences.warnings_of(result), sentences.notes_of(result)
     return paragraphs(warnings, "warning") + paragraphs(notes, "note")
 
 
 def _comparison(result: Comparison) -> Iterator[str]:
     runs = "one run" if result.repeats == 1 else f"the mean of {result.repeats} runs"
     yield text("p", f"Each measured row is {runs}. Times leave out compiling.")
+    yield from (text("p", _capital(line)) for line in sentences.ranking(result))
     yield _remarks(result)
     yield table(tables.comparison(result))
-    if any(row.status == "predicted" for row in result.rows):
-        yield text("p", tables.PREDICTED_NOTE)
+    yield from (text("p", line) for line in sentences.comparison_key(result))
 
 
 def _survey(result: RatesResult) -> Iterator[str]:
-    yield text("p", f"Sampled {summaries.spent(result)}")
+    yield text("p", _capital(sentences.sampled(result)))
     yield _remarks(result)
     yield from _rates(result)
 
 
 def _run(result: Result, on_page: bool = False) -> Iterator[str]:
     style = "" if result.converged else ' class="warning"'
-    yield text("p", _capital(summaries.outcome(result)), style)
-    yield from (text("p", _capital(line)) for line in summaries.overall(result))
+    yield from (text("p", _capital(line), style) for line in reversed(sentences.verdict(result)))
     if on_page:
-        yield _answer(result)
-    numbers = tables.answer(result)
-    shown = ["".join(map(table, numbers)), _remarks(result)]
-    yield from shown if sum(map(len, numbers)) <= _SHORT_TABLE else reversed(shown)
+        yield _arrays(result)
+    size, listed = form_of(result).size, outputs_shown(result, Layout())
+    numbers = table(tables.estimates(result, listed))
+    if len(listed) < size:
+        ranges = tables.ranges(result)
+        numbers += text("p", f"These are {len(listed)} of {size:,} outputs.")
+        numbers = (table(ranges) if ranges[1:] else "") + numbers
+    remarks = _remarks(result)
+    yield numbers + remarks if len(listed) <= _SHORT_TABLE else remarks + numbers
     yield from _failures(result)
-    size = form_of(result).size
     if size > _LONGEST_TABLE and on_page:
         yield text("p", f"All {size:,} estimates are in result.csv, beside this page.")
     elif size > FEW_OUTPUTS and on_page:
@@ -108,7 +120,7 @@ def _run(result: Result, on_page: bool = False) -> Iterator[str]:
         yield folded("Sampling covariance of the estimates", table(tables.covariance(result)))
 
 
-def _answer(result: Result) -> str:
+def _arrays(result: Result) -> str:
     """The pictures of each array. A few outputs with no coordinates need not lie on a curve."""
     import mimc_core.plots as plots
 
@@ -152,7 +164,6 @@ def _costs(result: Comparison) -> Iterator[str]:
 
 def _levels(result: Measured) -> Iterator[str]:
     import mimc_core.plots as plots
-    from mimc_core.plots.levels import level_names
 
     if not result.indices:
         return
@@ -163,7 +174,7 @@ def _levels(result: Measured) -> Iterator[str]:
         sets = [partial(plots.index_set, result, directions=plane) for plane in planes]
         yield pictures([*sets, partial(plots.error_budget, result)])
     output = costliest(result)
-    yield text("h2", summaries.differences_title(result, output))
+    yield text("h2", sentences.differences_title(result, output))
     maps = [
         partial(plots.contours, result, quantity, output=output, directions=plane)
         for plane in planes
@@ -181,8 +192,8 @@ def _levels(result: Measured) -> Iterator[str]:
 
 
 def _rates(result: Measured) -> Iterator[str]:
-    yield text("p", tables.rates_caption(result))
-    yield table(tables.rates(result))
+    yield text("p", sentences.rates_key(result))
+    yield table(tables.rates(result, detailed(result)))
 
 
 def _index_tables(result: Measured) -> Iterator[str]:

@@ -30,7 +30,7 @@ def test_json_is_the_result_and_nothing_else(tmp_path):
 
 def test_text_has_the_estimate_the_table_and_the_drawn_set():
     result = mimc.run("toy-two", seed=1)
-    lines = mimc_command("run", "toy-two", "--seed", 1).out.splitlines()
+    lines = mimc_command("run", "toy-two", "--seed", 1, "--all").out.splitlines()
     (estimate,) = (line.split()[1] for line in lines if line.startswith("estimate"))
     assert float(estimate) == pytest.approx(result.estimate, abs=result.rmse / 10)
     rows = [line.split()[:2] for line in lines]

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from support.results import made_up
 
 import mimc_core as mimc
-from mimc_core.cli.summaries import show_result
+from mimc_core.display.layout import Layout
+from mimc_core.display.text import in_full
 from mimc_core.report.sheets import sheets
 from mimc_core.result import Failure
 
@@ -73,7 +74,7 @@ def test_a_page_has_the_answer_then_warnings_then_tables_and_one_output_in_detai
     assert mimc.read_result(tmp_path) == result
 
 
-def test_levels_may_start_above_0_and_skip(capsys):
+def test_levels_may_start_above_0_and_skip():
     result = made_up(1.0, SKIPPING)
     ax = drawn("index_set", result)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["0", "2", "4"]
@@ -81,8 +82,7 @@ def test_levels_may_start_above_0_and_skip(capsys):
     assert lines["time: fitted 1"].get_xydata().tolist() == [[0, -2], [2, -4], [4, -6]]
     assert lines["diagonal: fitted 4"].get_ydata().tolist() == [-2, -6, -10]
     assert len(drawn("contours", result).collections[-1].get_offsets()) == 9
-    show_result(result)
-    grid = [line.split() for line in capsys.readouterr().out.splitlines()[-5:]]
+    grid = [line.split() for line in in_full(result, Layout())[-9:-4]]
     assert (grid[0], grid[-1]) == (["4", "|", "4", "2", "2"], ["1", "2", "3"])
 
 
@@ -96,7 +96,7 @@ def test_the_budget_has_whole_names_and_exempts_an_infinite_tolerance():
 def test_the_rms_norm_is_shown_against_the_tolerance():
     errors = {"rmse": [0.001, 0.007], "bias": [0.0, 0.0], "std_error": [0.001, 0.007]}
     result = made_up([1.0, 2.0], config={"norm": "rms"}, **errors)
-    assert "rmse 5.0e-03 against a tolerance of 0.01" in str(result)
+    assert "rmse over all outputs  5.0e-03" in str(result).splitlines()[-2]
     bars = drawn("error_budget", result).patches
     assert [bar.get_width() for bar in bars] == pytest.approx([0, 25])
 
@@ -107,11 +107,12 @@ def test_print_summarises_many_outputs():
         {"mass": 2.5, "u": field}, config={"tol": [0.1] * 1200 + ["inf"]}, notes=["N."]
     )
     rows = [" ".join(line.split()) for line in str(result).splitlines()]
-    assert len(rows) < 15
+    assert len(rows) < 25
     assert "mass 2.5000 5.0e-03 3.0e-03 4.0e-03" in rows
-    assert "u, 30 x 40 0 1199 1.0e-02 [29, 39]" in rows
-    assert rows[-3:] == ["converged (tol 0.1 to inf) in 1.50 s, work 1e+05", "", "note: N."]
-    assert "and 30 more" in str(made_up({f"n{n}": 1.0 for n in range(50)}))
+    assert "u, 30 x 40 0 1199 1.0e-02" in rows
+    assert "u[29, 39] 1199.000 1.0e-02 6.0e-03 8.0e-03" in rows
+    assert rows[-3:] == ["note: N.", "", "converged to tol 0.1 to inf in 1.50 s, work 1e+05"]
+    assert "40 of 50 outputs" in str(made_up({f"n{n}": 1.0 for n in range(50)}))
 
 
 def test_failures_are_shown_by_index_and_a_number_has_no_label():
@@ -124,9 +125,8 @@ def test_failures_are_shown_by_index_and_a_number_has_no_label():
 
 
 def test_a_plan_shows_its_range_and_its_doubt():
-    sure = mimc.Plan(
-        indices=[], work=5e6, seconds=60.0, bias=0.1, reachable=True, pilot=made_up(1.0)
-    )
+    pilot = made_up(1.0, converged=False)
+    sure = mimc.Plan(indices=[], work=5e6, seconds=60.0, bias=0.1, reachable=True, pilot=pilot)
     plan = attrs.evolve(sure, work_range=(2e6, 9e6), seconds_range=(30, math.inf), settled=False)
     for words in ("30 seconds or more, work 2e+06 to 9e+06", "too early to tell"):
         assert words in str(plan)

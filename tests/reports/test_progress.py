@@ -28,5 +28,5 @@ def test_a_notebook_gets_a_bar_that_is_throttled_and_then_cleared(monkeypatch):
     progress.forecast_range = 40.0, 50.0
     with progress_bar() as (watch,):
         assert [watch(progress) for _ in range(3)] == [None] * 3
-    bar = '<progress value="0.250"></progress> largest rmse 3.0e-01, 30 seconds to 40 seconds to go'
+    bar = '<progress value="0.250"></progress> largest rmse 3.0e-01, 30 to 40 seconds to go'
     assert shown[1:] == [bar, ""]

@@ -125,7 +125,7 @@ def test_zeros_and_infinities_are_drawn_as_such(ndim):
 
 
 def test_rates_say_what_their_numbers_are():
-    assert "Exponents of 2 per level" in mimc.rates(Toy(), (1, 1), 4, seed=0)._repr_html_()
+    assert "a factor of 2^r for each level" in mimc.rates(Toy(), (1, 1), 4, seed=0)._repr_html_()
 
 
 def test_the_budget_of_a_run_far_short_of_its_goal_has_short_labels(result):

@@ -6,10 +6,9 @@ from contextlib import AbstractContextManager, suppress
 from types import FrameType
 
 from mimc_core.checkpoint.signals import Stop
+from mimc_core.cli.terminal import end_at_once
 from mimc_core.cli.watchdog import abandoning_after
-from mimc_core.display.progress import progress_bar as progress_bar
 
-_SHOW_CURSOR = b"\x1b[?25h\n"
 _ERASE_BAR = b"\r\x1b[K"
 
 
@@ -27,6 +26,4 @@ class TerminalStop(Stop):
         return abandoning_after(seconds)
 
     def insist(self) -> None:
-        if os.isatty(2):
-            os.write(2, _SHOW_CURSOR)
-        os._exit(128 + signal.SIGINT)  # an exception would wait for the sampler's threads
+        end_at_once(128 + signal.SIGINT)  # an exception would wait for the sampler's threads
