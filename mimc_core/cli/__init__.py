@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli import check, compare, plugins, rates, report, resume, run
+from mimc_core.cli import check, compare, new, plugins, rates, report, resume, run
 from mimc_core.cli.failures import explaining
 from mimc_core.cli.terminal import json_alone
 from mimc_core.cli.watchdog import watchdog
@@ -28,6 +28,7 @@ app.command()(explaining(compare.compare))
 app.command()(explaining(report.report))
 app.command()(explaining(check.check))
 app.command()(explaining(plugins.plugins))
+app.command()(explaining(new.new))
 
 
 def _show_version(wanted: bool) -> bool:
