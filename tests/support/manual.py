@@ -16,6 +16,7 @@ from contextlib import chdir, redirect_stdout
 from decimal import Decimal
 from difflib import SequenceMatcher
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from mimc_core.config.jobs import make_job
@@ -105,11 +106,22 @@ def abridged(printed, shown):
     return [*lines, GAP, *printed[end:]]
 
 
+def run_code(code, script):
+    """As the user's script, since a result names its sampler by where that is found."""
+    own, sys.modules["__main__"] = sys.modules["__main__"], script
+    try:
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(code, vars(script))
+    finally:
+        sys.modules["__main__"] = own
+    return printed.getvalue()
+
+
 def run_command(command, fails):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
-    )
+    env = os.environ | {"PATH": path}
+    env.pop("COLUMNS", None)  # or lines would wrap
+    done = subprocess.run(command, shell=True, capture_output=True, text=True, env=env)
     assert bool(done.returncode) == fails, f"{command}\n{done.stdout}\n{done.stderr}"
     return (done.stderr if fails else done.stdout).replace(f"{Path.cwd()}{os.sep}", "")
 
@@ -117,7 +129,7 @@ def run_command(command, fails):
 def run_page(page):
     """Runs a page's examples in the current folder, and gives an `Output` for each shown one."""
     text = page.read_text(encoding="utf-8")
-    namespace, outputs = {"__name__": "__main__"}, []
+    script, outputs = ModuleType("__main__"), []
     blocks = list(BLOCK.finditer(text))
     for match, following in zip(blocks, [*blocks[1:], None], strict=False):
         indent, language, block = match[1], match[2], textwrap.dedent(match[3])
@@ -126,11 +138,10 @@ def run_page(page):
             Path(named[1]).write_text(block, encoding="utf-8")
         elif language == "python":
             lines_above = "\n" * text.count("\n", 0, match.start(3))  # for true line numbers
-            with redirect_stdout(io.StringIO()) as printed:
-                exec(compile(lines_above + block, page, "exec"), namespace)
+            printed = run_code(compile(lines_above + block, page, "exec"), script)
             between = text[match.end() : following.start()] if following else "nothing follows"
             if not between.strip() and following[2] == "text":
-                outputs.append(Output.at(text, following.span(3), indent, printed.getvalue()))
+                outputs.append(Output.at(text, following.span(3), indent, printed))
         elif language == "toml" and re.search(r"^\[problem\]", block, re.MULTILINE):
             Path("block.toml").write_text(block, encoding="utf-8")
             make_job("block.toml", {}, needs_goal=False)
