@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mimc_core.cli import options
-from mimc_core.cli.report import Out, claimed, report_in
+from mimc_core.cli.report import checked_folder, report_in
 from mimc_core.cli.terminal import ExitStatus, complain, show
 from mimc_core.display.progress import progress_bar
 from mimc_core.engine.comparison import PREDICT_ABOVE_SECONDS, prepare
@@ -16,7 +16,7 @@ from mimc_core.errors import ConfigError
 
 def compare(
     configs: Annotated[
-        list[str], typer.Argument(metavar="CONFIG...", help="TOML files, or presets' names.")
+        list[str], typer.Argument(metavar="CONFIG...", help="TOML files, names, or file.py:model.")
     ],
     tol: Annotated[list[str], typer.Option(metavar="E", help="A tolerance to run at. Repeats.")],
     repeats: Annotated[str, typer.Option(metavar="N", help="How many runs to average.")] = "1",
@@ -26,7 +26,7 @@ def compare(
     seed: options.Seed = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
-    out: Out = None,
+    out: options.Out = None,
     show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
@@ -36,7 +36,7 @@ def compare(
         raise ConfigError("given by --set; use --tol alone", "tol")
     tolerances = [options.parse_value(each) for each in tol]
     study = prepare(configs, tolerances, repeats, options.parse_value(predict_above), overrides)
-    directory, rows = claimed(out), []
+    directory, rows = checked_folder(out), []
     total = len(study.jobs) * len(study.tolerances)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as for Ctrl-C
     try:

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +24,7 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2. Repeats."),
 ]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report there.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 All = Annotated[bool, typer.Option("--all", help="Show every row and column of the tables.")]
 Traceback = Annotated[

@@ -6,7 +6,7 @@ import typer
 
 from mimc_core import api
 from mimc_core.cli import options
-from mimc_core.cli.report import Out, claimed, report_in
+from mimc_core.cli.report import checked_folder, report_in
 from mimc_core.cli.terminal import show
 from mimc_core.config.jobs import make_job
 from mimc_core.display.progress import progress_bar
@@ -21,14 +21,14 @@ def rates(
     seed: options.Seed = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
-    out: Out = None,
+    out: options.Out = None,
     show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
     """Measure how means, variances and costs change with level."""
     overrides = options.overrides(assignments, seed=seed, workers=workers)
     job = make_job(config, overrides, needs_goal=False)
-    directory = claimed(out)
+    directory = checked_folder(out)
     with progress_bar() as watchers:
         result = api.survey_job(job, options.parse_value(max_index), samples, watchers)
     show(result, as_json=as_json, show_all=show_all)

@@ -12,8 +12,6 @@ from mimc_core.report import read_result, write_report
 from mimc_core.report.files import claim
 from mimc_core.result import Reportable
 
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report there.")]
-
 
 def report(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="What --out wrote.")],
@@ -27,7 +25,7 @@ def report(
     say(str(page))
 
 
-def claimed(out: Path | None) -> Path | None:
+def checked_folder(out: Path | None) -> Path | None:
     """`out`, checked before any time is spent."""
     if out is not None:
         claim(out := out.expanduser().absolute())

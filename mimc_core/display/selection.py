@@ -104,7 +104,7 @@ def hardest_outputs(result: Result) -> NDArray[np.intp]:
 
 def work_shares(result: Measured | Plan) -> Floats:
     """Each index's share of the work at all of them."""
-    work = np.array([each.samples * each.cost for each in result.indices], dtype=float)
+    work: Floats = np.array([each.samples * each.cost for each in result.indices], dtype=float)
     return work / (float(work.sum()) or 1.0)
 
 

@@ -11,7 +11,15 @@ from mimc_core.display.settings import is_rms, rms, tolerances
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
 from mimc_core.outputs import flat
-from mimc_core.plots.style import COLOURS, empty, framed, key, legend, literal, series
+from mimc_core.plots.style import (
+    COLOURS,
+    empty,
+    legend,
+    legend_entry,
+    literal,
+    series_style,
+    titled_axes,
+)
 from mimc_core.result import Comparison, Result
 
 _COSTS = {
@@ -32,7 +40,7 @@ def error_budget(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     allowed = tolerances(result)
     whole = "mean square error" if allowed is None else "squared tolerance"
-    ax = framed(ax, "Error budget", f"% of the {whole}", "")
+    ax = titled_axes(ax, "Error budget", f"% of the {whole}", "")
     if not result.indices:
         return empty(ax, "no estimate yet")
     names, shares = _bars(result, allowed)
@@ -81,13 +89,13 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
     """The "work", "tol2_work" or "seconds" against the tolerance. Hollow points are predicted."""
     if quantity not in _COSTS:
         raise ConfigError.unknown("quantity", quantity, _COSTS)
-    ax = framed(ax, _COSTS[quantity][0], "tolerance", _COSTS[quantity][1])
+    ax = titled_axes(ax, _COSTS[quantity][0], "tolerance", _COSTS[quantity][1])
     shown = [row for row in comparison.rows if 0 < getattr(row, quantity) < math.inf]
     if not shown:
         return empty(ax, "no run gave a cost")
     handles = []
     for number, label in enumerate(comparison.configs):
-        style, rows = series(number), [row for row in shown if row.label == label]
+        style, rows = series_style(number), [row for row in shown if row.label == label]
         points = [(row.tol, getattr(row, quantity)) for row in rows]
         for n, row in enumerate(rows):
             segment = slice(max(n - 1, 0), n + 1)
@@ -96,12 +104,14 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
             face = "white" if row.status == "predicted" else style["color"]
             marker: dict[str, Any] = style | ({"marker": "x"} if row.status == "missed" else {})
             ax.plot(*points[n], markerfacecolor=face, zorder=3, **marker)
-        handles.append(key(literal(label) + ("" if rows else " (failed)"), **style))
+        handles.append(legend_entry(literal(label) + ("" if rows else " (failed)"), **style))
     statuses = {row.status for row in shown}
     if "predicted" in statuses:
-        handles.append(key("predicted", marker="o", markerfacecolor="white", linestyle="--"))
+        handles.append(
+            legend_entry("predicted", marker="o", markerfacecolor="white", linestyle="--")
+        )
     if "missed" in statuses:
-        handles.append(key("missed its tolerance", marker="x", linestyle=""))
+        handles.append(legend_entry("missed its tolerance", marker="x", linestyle=""))
     ax.set(xscale="log", yscale="log")
     tolerances = sorted({row.tol for row in shown})
     ticks = tolerances[:: math.ceil(len(tolerances) / 5)]

@@ -7,11 +7,25 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mimc_core.display.selection import Axis, axes_of
-from mimc_core.display.settings import is_rms, statistic_name, statistic_text, tolerances
+from mimc_core.display.settings import (
+    is_rms,
+    statistic_name,
+    statistic_text,
+    tolerance_text,
+    tolerances,
+)
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
 from mimc_core.outputs import Part, flat
-from mimc_core.plots.style import COLOURS, empty, framed, key, legend, literal, whole_ticks
+from mimc_core.plots.style import (
+    COLOURS,
+    empty,
+    legend,
+    legend_entry,
+    literal,
+    titled_axes,
+    whole_ticks,
+)
 from mimc_core.result import Result, form_of
 
 _ERRORS = {"rmse": "RMSE", "bias": "bias", "std_error": "standard error"}
@@ -53,14 +67,14 @@ def estimate(
     lengths = [len(axis.points) for axis in section.axes]
     is_map = len(lengths) == 2 and not _is_cdf(result) and not _are_curves(*lengths)
     across, up = (section.axes[0], section.axes[1].name) if is_map else (section.axes[-1], what)
-    ax = framed(ax, literal(title), literal(across.name), literal(up), grid=not is_map)
+    ax = titled_axes(ax, literal(title), literal(across.name), literal(up), grid=not is_map)
     values = section.of(getattr(result, quantity))
     if not np.isfinite(values).any():
         return empty(ax, "no estimate yet" if quantity == "estimate" else "no bound on the error")
     if not across.given:
         whole_ticks(ax.xaxis)
     if is_map:
-        _map(ax, section, values, "viridis" if quantity == "estimate" else "magma")
+        _map(ax, section, values, result, quantity)
     else:
         _curves(ax, section, values, result, quantity)
     return ax
@@ -105,11 +119,14 @@ def _at(axis: Axis, point: float) -> str:
     return f"{axis.name} = {point:.6g}"
 
 
-def _map(ax: Axes, section: _Section, values: Floats, colours: str) -> None:
+def _map(ax: Axes, section: _Section, values: Floats, result: Result, quantity: str) -> None:
+    colours = "viridis" if quantity == "estimate" else "magma"
     x, y = (np.sort(axis.points) for axis in section.axes)
     # As vectors, the cells of a large map would make a page of many megabytes.
     cells = ax.pcolormesh(x, y, values.T, shading="nearest", cmap=colours, rasterized=True)
-    ax.figure.colorbar(cells, ax=ax)
+    bar = ax.figure.colorbar(cells, ax=ax)
+    if quantity != "estimate" and (goal := tolerance_text(result.config)):
+        bar.set_label(f"{goal}, for the rms of all outputs" if is_rms(result.config) else goal)
     if not section.axes[1].given:
         whole_ticks(ax.yaxis)
 
@@ -132,7 +149,7 @@ def _curves(ax: Axes, section: _Section, values: Floats, result: Result, quantit
     if quantity == "estimate":
         band = {} if values.ndim == 2 else {"color": COLOURS[0]}
         label = f"\N{PLUS-MINUS SIGN} {_BAND_RMSES} rmse"
-        handles.append(key(label, linewidth=8, alpha=0.25, **band))
+        handles.append(legend_entry(label, linewidth=8, alpha=0.25, **band))
         if _is_cdf(result):
             ax.set_ylim(-0.02, 1.02)
     else:

@@ -53,5 +53,5 @@ def log2_values(
 
 
 def axis_label(quantity: str) -> str:
-    long = {"mean": "|mean|", "profit": r"|mean| / $\sqrt{\mathrm{variance \times cost}}$"}
+    long = {"mean": "|mean|", "profit": r"(|mean| / $\sqrt{\mathrm{variance \times cost}}$)"}
     return rf"$\log_2$ {long.get(quantity, quantity)}"

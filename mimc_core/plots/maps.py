@@ -15,7 +15,7 @@ from mimc_core.display.selection import level_names
 from mimc_core.display.wording import short_count
 from mimc_core.errors import ConfigError
 from mimc_core.plots.levels import axis_label, levels_at, levels_used, log2_values
-from mimc_core.plots.style import COLOURS, empty, framed, literal, series, whole_ticks
+from mimc_core.plots.style import COLOURS, empty, literal, series_style, titled_axes, whole_ticks
 from mimc_core.result import Measured
 
 
@@ -65,13 +65,13 @@ def contours(
 ) -> Axes:
     """log2 of the "mean", "variance" or "profit", with any other directions at their coarsest."""
     logs = log2_values(result, quantity, ("mean", "variance", "profit"), output)
-    names, title = level_names(result), quantity.capitalize()
+    names, title = level_names(result), f"{quantity.capitalize()} of the differences"
     if len(names) == 1:
         ax = _by_level(ax, title, names[0], axis_label(quantity))
-        ax.plot([level for (level,) in logs], list(logs.values()), **series(0))
+        ax.plot([level for (level,) in logs], list(logs.values()), **series_style(0))
         return ax if logs else empty(ax, "no finite, nonzero values")
     ax = _plane(
-        ax, title if len(names) == 2 else f"{title}, other levels coarsest", names, directions
+        ax, title if len(names) == 2 else f"{title},\nother levels coarsest", names, directions
     )
     a, b = directions
     used = levels_used(result)
@@ -97,7 +97,7 @@ def contours(
 
 
 def _by_level(ax: Axes | None, title: str, name: str, label: str) -> Axes:
-    ax = framed(ax, title, literal(f"level of {name}"), label)
+    ax = titled_axes(ax, title, literal(f"level of {name}"), label)
     whole_ticks(ax.xaxis)
     return ax
 
@@ -106,6 +106,6 @@ def _plane(ax: Axes | None, title: str, names: Sequence[str], directions: Sequen
     if len(directions) != 2 or len(set(directions) & set(range(len(names)))) != 2:
         raise ConfigError.expected("directions", f"two of 0 to {len(names) - 1}", directions)
     across, up = (literal(f"level of {names[d]}") for d in directions)
-    ax = framed(ax, title, across, up, grid=False)
+    ax = titled_axes(ax, title, across, up, grid=False)
     whole_ticks(ax.xaxis, ax.yaxis)
     return ax

@@ -9,7 +9,15 @@ from matplotlib.axes import Axes
 from mimc_core.display.selection import level_names
 from mimc_core.indices import Index
 from mimc_core.plots.levels import axis_label, levels_used, log2_values, output_number
-from mimc_core.plots.style import empty, framed, key, legend, literal, series, whole_ticks
+from mimc_core.plots.style import (
+    empty,
+    legend,
+    legend_entry,
+    literal,
+    series_style,
+    titled_axes,
+    whole_ticks,
+)
 from mimc_core.result import Measured
 from mimc_core.sampler import Rates
 
@@ -25,7 +33,7 @@ def decay(
     """
     logs = log2_values(result, quantity, ("mean", "variance", "cost"), output)
     title = "Growth of the cost" if quantity == "cost" else f"Decay of the {quantity}"
-    ax = framed(ax, title, "level", axis_label(quantity))
+    ax = titled_axes(ax, title, "level", axis_label(quantity))
     whole_ticks(ax.xaxis)
     position = output_number(result, output)
     fitted = result.fitted_rates[position] if position < len(result.fitted_rates) else None
@@ -36,7 +44,7 @@ def decay(
         if (last := max(line, default=root)) == root:
             continue
         step = [(b - a) / (end - root) for a, b in zip(indices[0], indices[-1], strict=True)]
-        style, notes = series(number), []
+        style, notes = series_style(number), []
         for kind, rates in (("fitted", fitted), ("declared", result.declared_rates)):
             if rates is not None and math.isfinite(slope := _slope(rates, quantity, step)):
                 levels = np.array([second if second < last else root, last])
@@ -49,7 +57,9 @@ def decay(
         handles += ax.plot(list(line), list(line.values()), linestyle="", label=label, **style)
     if not handles:
         return empty(ax, "no finite, nonzero differences")
-    keys = [key(f"{kind} rate", linestyle=_DASHES[kind]) for kind in _DASHES if kind in drawn]
+    keys = [
+        legend_entry(f"{kind} rate", linestyle=_DASHES[kind]) for kind in _DASHES if kind in drawn
+    ]
     legend(ax, handles + keys)
     return ax
 

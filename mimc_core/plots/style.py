@@ -26,11 +26,11 @@ def literal(name: str, width: int = 40) -> str:
     return textwrap.fill(text, width).replace("$", r"\$")
 
 
-def series(number: int) -> dict[str, Any]:
+def series_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
-def framed(ax: Axes | None, title: str, x: str, y: str, grid: bool = True) -> Axes:
+def titled_axes(ax: Axes | None, title: str, x: str, y: str, grid: bool = True) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -48,7 +48,7 @@ def whole_ticks(*axes: Any) -> None:
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def key(label: str, **style: Any) -> Line2D:
+def legend_entry(label: str, **style: Any) -> Line2D:
     style.setdefault("color", GREY)
     return Line2D([], [], label=label, **style)
 

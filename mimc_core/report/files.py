@@ -24,7 +24,7 @@ def write_report(
     if not isinstance(result, Reportable):
         raise ConfigError.expected("result", "a Result, RatesResult or Comparison", type(result))
     folder = Path(directory).expanduser()
-    if not overwrite and not _belongs(result, folder):
+    if not overwrite and not _is_already_in(result, folder):
         claim(folder)
     folder.mkdir(parents=True, exist_ok=True)
     # The numbers go first, so that a fault in drawing cannot lose them. A result that is stored
@@ -63,7 +63,7 @@ def claim(folder: Path) -> None:
         raise ConfigError(f"{nearest} is not a directory that can be written in", "out")
 
 
-def _belongs(result: Reportable, folder: Path) -> bool:
+def _is_already_in(result: Reportable, folder: Path) -> bool:
     try:
         there = read_result(folder)
     except ConfigError:

@@ -58,7 +58,7 @@ def test_stopping_short_exits_3_with_the_result():
 def test_plan_and_rates():
     plan = mimc_command("run", "toy-two", "--tol", 1e-5, "--plan", "--seed", 1, "--json").json()
     assert plan["work"] > 10 * plan["pilot"]["work"]
-    assert "predicted for tol 1e-05" in mimc_command("run", "toy-two", "--tol=1e-5", "--plan").out
+    assert "predicted for tol 0.001" in mimc_command("run", "toy-two", "--tol=1e-3", "--plan").out
     rates = mimc_command("rates", "toy", "--max-index", "2,1", "--samples", "1e2", "--json").json()
     assert len(rates["indices"]) == 6
 

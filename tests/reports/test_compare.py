@@ -30,7 +30,7 @@ def test_a_row_summarises_separate_runs():
 
 
 def test_a_costly_run_is_marked_as_predicted_everywhere(tmp_path):
-    result = mimc.compare({"dear": Known(spread=30)}, 2e-3, seed=0, predict_above=0.01)
+    result = mimc.compare({"dear": Known(spread=30)}, 0.02, seed=0, predict_above=1e-6)
     (row,) = result.rows
     assert (row.status, row.runs) == ("predicted", 0)
     assert row.tol2_work > 30**2  # the variance of the root alone

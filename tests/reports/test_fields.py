@@ -12,6 +12,7 @@ from support.results import made_up
 import mimc_core as mimc
 from mimc_core.display.layout import Layout
 from mimc_core.display.text import in_full
+from mimc_core.report.markup import pictures
 from mimc_core.report.sheets import sheets
 from mimc_core.result import Failure
 
@@ -63,7 +64,11 @@ def test_a_cube_is_a_map_through_the_output_that_set_the_cost():
         drawn("estimate", made_up(1.0))
 
 
-def test_a_page_has_the_answer_then_warnings_then_tables_and_one_output_in_detail(tmp_path):
+def test_a_page_has_the_answer_then_warnings_then_one_output_in_detail(tmp_path, monkeypatch):
+    def answer_alone(drawings, large=False):  # the others take seconds, and have their own tests
+        return pictures(drawings, large) if large else ""
+
+    monkeypatch.setattr("mimc_core.report.page.pictures", answer_alone)
     config = {"statistic": {"name": "quantile", "level": 0.99}}
     result = made_up(np.ones(200), SKIPPING, config, warnings=["Beware."], costliest=77)
     page = mimc.write_report(result, tmp_path).read_text()
@@ -99,6 +104,11 @@ def test_the_rms_norm_is_shown_against_the_tolerance():
     assert "rmse over all outputs  5.0e-03" in str(result).splitlines()[-2]
     bars = drawn("error_budget", result).patches
     assert [bar.get_width() for bar in bars] == pytest.approx([0, 25])
+
+
+def test_a_map_of_errors_names_the_tolerance():
+    ax = drawn("estimate", made_up(np.ones((8, 8))), "rmse")
+    assert ax.collections[0].colorbar.ax.get_ylabel() == "tol 0.01"
 
 
 def test_print_summarises_many_outputs():

@@ -91,7 +91,8 @@ def test_what_cannot_be_read_is_refused_and_kept(text, reason, tmp_path):
     assert (tmp_path / "result.json").read_text() == text
 
 
-def test_other_results_are_not_overwritten(result, tmp_path):
+def test_other_results_are_not_overwritten(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("mimc_core.report.page.pictures", lambda *_, **__: "")
     shutil.copy(FIXTURES / "format-1-comparison" / "result.json", tmp_path)
     before = (tmp_path / "result.json").read_text()
     with pytest.raises(mimc.ConfigError, match="other results"):
