@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mimc_core.display.selection import output_name, value_at
+from mimc_core.display.selection import detailed, output_name, value_at
 from mimc_core.display.settings import budget_text, is_rms, rms, tolerance_text, tolerances
 from mimc_core.display.wording import count, duration, duration_range, plural, with_error
 from mimc_core.outputs import flat
@@ -45,7 +45,8 @@ def verdict(result: Result) -> list[str]:
     if is_rms(result.config):
         parts = _error_parts(rms(result.bias), rms(result.std_error))
         return [f"rmse over all outputs  {rms(result.rmse):.1e}  {parts}", outcome(result)]
-    if allowed is not None and (missed := int((flat(result.rmse) > allowed).sum())):
+    missed = 0 if result.converged or allowed is None else int((flat(result.rmse) > allowed).sum())
+    if missed:
         return [
             f"{missed:,} of {size:,} outputs miss the tolerance",
             outcome(result),
@@ -161,4 +162,7 @@ def plan_title(plan: Plan) -> str:
 
 def rates_key(result: Measured) -> str:
     declared = " Declared rates are in brackets." if result.declared_rates else ""
-    return f"Fitted rates: a rate r is a factor of 2^r for each level.{declared}"
+    shown = [result.fitted_rates[n] for n in detailed(result) if result.fitted_rates]
+    gaps = any(np.isnan([each.mean, *each.variance]).any() for each in shown)
+    unseen = " A dash is no fit: that takes finer levels or more samples." if gaps else ""
+    return f"Fitted rates: a rate r is a factor of 2^r for each level.{declared}{unseen}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from mimc_core.indices import Floats
 from mimc_core.outputs import flat
-from mimc_core.result import Measured, Plan, RatesResult, Result
+from mimc_core.result import Measured, Plan, RatesResult, Result, form_of
 
 _MOST_LIMITS = 6
 _STATISTICS = {"std": "standard deviation", "cdf": "distribution function"}
@@ -60,22 +60,40 @@ def budget_text(config: Mapping[str, Any]) -> str:
 
 
 def _limits(config: Mapping[str, Any], *keys: str) -> list[str]:
-    def spelt(limits: Floats) -> str:
-        if len(limits) > _MOST_LIMITS:
-            return f"{limits.min():g} to {limits.max():g}"
-        listed = ", ".join(f"{each:g}" for each in limits)
-        return listed if len(limits) == 1 else f"[{listed}]"
+    return [f"{key} {_spelt(config[key])}" for key in keys if config.get(key) is not None]
 
-    return [f"{key} {spelt(flat(config[key]))}" for key in keys if config.get(key) is not None]
+
+def _spelt(given: Any) -> str:
+    limits = flat(given)
+    if len(limits) > _MOST_LIMITS:
+        return f"{limits.min():g} to {limits.max():g}"
+    if isinstance(given, Mapping):
+        return "{" + ", ".join(f"{name} = {_spelt(each)}" for name, each in given.items()) + "}"
+    listed = ", ".join(f"{each:g}" for each in limits)
+    return listed if len(limits) == 1 else f"[{listed}]"
 
 
 def tolerances(result: Result) -> Floats | None:
     """The error allowed for each flat output; None without a tolerance that fits them."""
     sizes = np.abs(flat(result.estimate))
-    tol, rel_tol = (flat(result.config.get(key) or 0.0) for key in ("tol", "rel_tol"))
+    tol, rel_tol = (_by_output(result, key) for key in ("tol", "rel_tol"))
     if not (tol.any() or rel_tol.any()) or {len(tol), len(rel_tol)} - {1, len(sizes)}:
         return None
     if is_rms(result.config):
         sizes[:] = rms(sizes)
     with np.errstate(invalid="ignore"):
-        return np.fmax(tol, rel_tol * sizes)
+        allowed = np.where(rel_tol == np.inf, np.inf, np.fmax(tol, rel_tol * sizes))
+    if rel_tol.any() and result.indices:
+        # As in the run: an output that never varied, often a zero, has the others' loosest.
+        varied = np.any([flat(each.variance) for each in result.indices], axis=0)
+        loosest = allowed[varied & (allowed < np.inf)].max(initial=0)
+        allowed[~varied] = np.maximum(allowed[~varied], loosest)
+    return allowed
+
+
+def _by_output(result: Result, key: str) -> Floats:
+    given = result.config.get(key) or 0.0
+    if isinstance(given, Mapping):
+        parts = form_of(result).parts()
+        given = [given.get(each.name, 0.0) for each in parts for _ in range(each.start, each.stop)]
+    return flat(given)

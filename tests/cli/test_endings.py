@@ -15,6 +15,7 @@ from support.results import CONFIG, made_up
 
 import mimc_core as mimc
 from mimc_core.display.layout import Layout
+from mimc_core.display.settings import tolerances
 from mimc_core.display.text import in_full
 from mimc_core.result import ComparisonRow, PlannedIndex
 
@@ -58,6 +59,24 @@ def test_a_miss_and_its_warning_are_in_the_last_lines(estimate, show_all):
     size = np.size(estimate)
     assert lines[-2].startswith("estimate  1.0000" if size == 1 else f"{size} of {size} outputs")
     assert len(lines) < 60 or show_all
+
+
+def test_tolerances_by_name_go_with_their_own_outputs():
+    config = {"tol": {"u": 0.001, "mass": 1}}
+    result = made_up({"mass": 1.0, "u": np.ones(3)}, config=config, converged=False)
+    missed, verdict = str(result).splitlines()[-2:]
+    assert missed == "3 of 4 outputs miss the tolerance"
+    assert verdict.startswith("NOT converged to tol {u = 0.001, mass = 1} in")
+
+
+def test_a_constant_zero_does_not_miss_a_relative_tolerance():
+    @mimc.model(work=lambda index: 2 ** index[0])
+    def pinned(index, noise):
+        return (1 + 4.0 ** -index[0]) * (3 + noise.normal(1)) * np.arange(3)
+
+    result = mimc.estimate(pinned, rel_tol=0.05, seed=1)
+    assert (result.converged, result.estimate[0], result.rmse[0] > 0) == (True, 0, True)
+    assert (result.rmse <= tolerances(result)).all()
 
 
 def test_a_long_curve_is_shown_from_end_to_end():
