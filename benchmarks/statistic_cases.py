@@ -14,7 +14,7 @@ from scipy import integrate, stats
 import mimc_core as mimc
 from mimc_gbm import GBM
 from mimc_zakai import Zakai
-from mimc_zakai.spreads import Spreads
+from mimc_zakai.credit import Spreads
 
 LEVEL = 0.99
 VOLATILITY, OBSERVED, OBSERVATION_ERROR = 0.2, 1.2, 0.2

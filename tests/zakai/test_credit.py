@@ -9,8 +9,8 @@ from support.zakai import GivenNoise, increments, mean_path
 
 import mimc_core as mimc
 from mimc_zakai import Zakai
-from mimc_zakai.payoffs import Distribution, Tranche
-from mimc_zakai.timeline import Timeline
+from mimc_zakai.credit.payoffs import Distribution, Tranche
+from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.truth import LossLaw
 
 

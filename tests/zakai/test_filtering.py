@@ -8,8 +8,8 @@ from support.zakai import GivenNoise, increments
 
 import mimc_core as mimc
 from mimc_zakai import Zakai, ZakaiFilter
-from mimc_zakai.grid import Grid
-from mimc_zakai.quadrature import point_masses
+from mimc_zakai.filtering.quadrature import point_masses
+from mimc_zakai.mesh.grid import Grid
 
 LOGNORMAL = {
     "drift": {"name": "linear", "slope": 0.05},

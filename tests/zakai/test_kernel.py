@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from support.zakai import GivenNoise, dense_density, increments
 
 import mimc_core as mimc
-from mimc_zakai import Zakai, ZakaiFilter, kernel
+from mimc_zakai import Zakai, ZakaiFilter
+from mimc_zakai.kernel import stepping
+from mimc_zakai.kernel.solver import scheme_solver
+from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.schemes import Step, Wide
-from mimc_zakai.solver import scheme_solver
-from mimc_zakai.timeline import Timeline
 
 CORNERS = [(2, 1), (1, 1), (2, 0), (1, 0)]
 
@@ -71,7 +72,7 @@ def test_bits_do_not_depend_on_the_vector_width(problem):
     solver, dw = problem._solver((1, 1)), increments(problem, 1, 27)
     scratch, losses = np.empty(2 * solver._scratch_size), np.empty((2, 27, 1))
     for wide, out in zip((None, True), losses, strict=True):
-        kernel.solve(dw, solver._program, solver._speed, wide, scratch, out)
+        stepping.solve(dw, solver._program, solver._speed, wide, scratch, out)
     np.testing.assert_array_equal(*losses)
 
 
@@ -96,7 +97,7 @@ def test_tails_never_become_subnormal(kind):
     problem = kind(T=3e-5, k0=1e-5)
     solver = problem._solver((6, 0))
     scratch, dw = np.zeros(2 * solver._scratch_size), np.full((16, 3), 0.003)
-    kernel.solve(dw, solver._program, solver._speed, True, scratch, np.empty((16, 1)))
+    stepping.solve(dw, solver._program, solver._speed, True, scratch, np.empty((16, 1)))
     sizes = np.abs(scratch[scratch != 0])
     assert len(sizes) >= 16 * problem.grid(6).nodes
     assert np.finfo(float).tiny < sizes.min() < 1e-150

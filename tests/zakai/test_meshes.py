@@ -6,7 +6,7 @@ from support.zakai import mean_path, mixed_difference
 
 import mimc_core as mimc
 from mimc_zakai import Zakai
-from mimc_zakai.grid import Grid
+from mimc_zakai.mesh.grid import Grid
 
 
 @settings(derandomize=True, deadline=None)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mimc_core as mimc
 from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Scheme, Step, Zakai
-from mimc_zakai.stability import is_stable
+from mimc_zakai.mesh.stability import is_stable
 
 NUMBERS = ["mu", "rho", "T", "x0", "x_min", "x_max", "h0", "k0"]
 

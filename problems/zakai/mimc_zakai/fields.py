@@ -12,7 +12,7 @@ import numpy as np
 
 from mimc_core import Floats
 from mimc_zakai.functionals import Trapezoid
-from mimc_zakai.grid import Grid, Sums
+from mimc_zakai.mesh.grid import Grid, Sums
 from mimc_zakai.truth import LossLaw
 
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
+from mimc_zakai.truth import LossLaw
 
 
 class Functional(ABC):
@@ -37,3 +38,17 @@ class Rectangle(Functional):
 
     def survival(self, x: Floats, h: float) -> Floats:
         return np.heaviside(x, 1.0)
+
+
+class Payoff(Trapezoid):
+    """Several functions of the loss, each an output."""
+
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @abstractmethod
+    def values(self, losses: Floats, level: int) -> list[Floats]:
+        """Each output for `losses` that were solved at this `level` in space."""
+
+    @abstractmethod
+    def expectations(self, law: LossLaw) -> list[float]: ...

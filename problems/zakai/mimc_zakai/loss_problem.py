@@ -2,31 +2,24 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai.checks import check_h0, check_k0, chosen, number, positive, rising
 from mimc_zakai.fields import Field
-from mimc_zakai.functionals import Functional
-from mimc_zakai.grid import MAX_STEPS, Grid, Sums, check_size
-from mimc_zakai.payoffs import Payoff
-from mimc_zakai.timeline import MAX_DATES, Timeline
+from mimc_zakai.functionals import Functional, Payoff
+from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_DATES, MAX_STEPS, check_h0, check_k0, check_size
+from mimc_zakai.mesh.timeline import Timeline, brownian_increments
 from mimc_zakai.truth import LossLaw
-
-if TYPE_CHECKING:
-    from mimc_zakai.solver import Solver as Solver
-else:
-    Solver = Any  # its module brings in numba
-
-NOTICEABLE_MASS = 1e-7
+from mimc_zakai.validation import chosen, number, positive, rising
 
 _DEFAULT_POINTS = 59
 _MOST_POINTS = 100_000
@@ -38,6 +31,10 @@ _HUGE_NODES = 2**18
 _ONE_HUGE_MESH = threading.Lock()
 
 Orders = tuple[float, float]
+"""A power of h and a power of k."""
+
+Solver = Callable[[Floats, Floats], None]
+"""Given a row of Brownian increments for each sample, fills a row of outputs for each."""
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -155,9 +152,7 @@ class LossProblem(mimc.Sampler):
             if index not in self._solvers:
                 self.check_index(index)
         steps = self.steps(max(index[1] for index in indices))
-        dw = np.ascontiguousarray(noise.brownian(steps, self.report_dates[-1]), dtype=np.float64)
-        if dw.shape != (noise.size, steps):  # the kernel checks no bounds
-            raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
+        dw = brownian_increments(noise, steps, self.report_dates[-1])
         reports = len(self.report_dates) * max(1, len(self._points))
         losses = np.empty((len(indices), noise.size, reports))
         for position, index in enumerate(indices):
@@ -230,10 +225,10 @@ class LossProblem(mimc.Sampler):
     def check_index(self, index: Index) -> None:
         if len(index) != 2 or min(index) < 0:
             raise ConfigError.expected("index", "two levels of 0 or more, (space, time)", index)
-        # Levels past 64 are refused all the same, without building huge integers.
-        grid, lengths = self.grid(min(index[0], 64)), self.timeline.step_lengths
+        space, time = (min(level, LEVEL_CAP) for level in index)
+        grid, lengths = self.grid(space), self.timeline.step_lengths
         # Each length of step has a matrix of its own, which takes a quarter of a state's memory.
-        check_size(index, grid.nodes * (len(lengths) + 3) // 4, self.steps(min(index[1], 64)))
+        check_size(index, grid.nodes * (len(lengths) + 3) // 4, self.steps(time))
         self._check_stable(index, grid.h, max(lengths) / 4 ** index[1])
 
     def max_batch(self, index: Index) -> int:
@@ -262,10 +257,3 @@ class LossProblem(mimc.Sampler):
             what = f"one survival share for each of {grid.nodes} nodes"
             raise ConfigError.expected("functional", what, shares.shape)
         return grid.h * shares
-
-
-def truncation_warning(end: float, error: float, advice: str) -> str:
-    return (
-        f"The domain's end at {end:g} absorbs mass that would have survived. That adds about "
-        f"{error:.2g} to the loss, which the reported error leaves out. {advice}"
-    )

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import mimc_core as mimc
+from mimc_zakai.credit import Distribution, Spreads, Tranche
 from mimc_zakai.fields import Density, Profile
 from mimc_zakai.filtering import ZakaiFilter
 from mimc_zakai.functionals import Functional, Rectangle, Trapezoid
-from mimc_zakai.payoffs import Distribution, Tranche
 from mimc_zakai.problem import Zakai
 from mimc_zakai.schemes import Compact, Explicit, Scheme, Wide
-from mimc_zakai.spreads import Spreads
 
 
 class _Hooks:

@@ -10,19 +10,15 @@ import numpy as np
 
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai import truth
-from mimc_zakai.checks import checked_number, chosen, number, positive
-from mimc_zakai.fourier.bound import auto_k0, k0_warnings
-from mimc_zakai.grid import Grid, Sums
-from mimc_zakai.loss_problem import (
-    NOTICEABLE_MASS,
-    LossProblem,
-    Orders,
-    Solver,
-    truncation_warning,
-)
+from mimc_zakai.loss_problem import LossProblem, Orders, Solver
+from mimc_zakai.mesh.damping import Damping
+from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.limits import MAX_DATES
+from mimc_zakai.mesh.stability import check_stable
+from mimc_zakai.mesh.timeline import Timeline
+from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.schemes import Scheme
-from mimc_zakai.stability import check_stable
-from mimc_zakai.timeline import MAX_DATES, Timeline
+from mimc_zakai.validation import checked_number, chosen, number, positive
 
 Boundary = Literal["none", "absorbing", "monitored"]
 
@@ -64,9 +60,13 @@ class Zakai(LossProblem):
         return chosen("scheme", self.scheme, Scheme, "mimc_zakai_schemes")  # type: ignore[type-abstract]
 
     @cached_property
+    def damping(self) -> Damping:
+        return Damping(self.resolved_scheme, self.mu, self.rho, self.report_dates[-1], self.grid(0))
+
+    @cached_property
     def resolved_k0(self) -> float:
         if self.k0 == "auto":
-            return auto_k0(self)
+            return self.damping.auto_k0()
         return checked_number("k0", self.k0, 'a positive number or "auto"', lambda k0: k0 > 0)
 
     @cached_property
@@ -103,14 +103,13 @@ class Zakai(LossProblem):
             (left, at_left, f"Set x_min = {x_min}."),
             (right, at_right, f"Set x_max = {x_max}."),
         ]
-        warnings = [truncation_warning(*end) for end in ends if end[1] > NOTICEABLE_MASS]
-        return warnings + k0_warnings(self, indices)
+        return truncation_warnings(ends) + self.damping.warnings(indices, self.timeline)
 
     def _check_stable(self, index: Index, h: float, k: float) -> None:
         check_stable(self.resolved_scheme, index, h, k, self.mu, self.rho)
 
     def _build_solver(self, grid: Grid, timeline: Timeline, reading: Floats | Sums) -> Solver:
-        from mimc_zakai.solver import scheme_solver
+        from mimc_zakai.kernel.solver import scheme_solver
 
         scheme = self.resolved_scheme
         steps = [scheme.step(grid.h, k, self.mu, self.rho) for k in timeline.step_lengths]

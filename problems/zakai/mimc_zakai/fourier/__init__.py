@@ -1,7 +1,6 @@
 """Fourier analysis of a `Zakai` problem on the whole line, for any scheme and functional."""
 
-from mimc_zakai.fourier.bound import k0_bound
-from mimc_zakai.fourier.high_waves import high_wave_integral, theta
+from mimc_zakai.fourier.high_waves import high_wave_integral, k0_bound, theta
 from mimc_zakai.fourier.moments import Moments, exact_moments
 from mimc_zakai.fourier.rates import exact_rates
 from mimc_zakai.fourier.symbols import amplification, is_stable, mean_square_gain

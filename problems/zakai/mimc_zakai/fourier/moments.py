@@ -2,7 +2,7 @@
 
 import math
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,10 +12,8 @@ from mimc_zakai.fourier import differences
 from mimc_zakai.fourier.scope import check_levels, check_linear_loss
 from mimc_zakai.fourier.second_moments import MOST_WAVES, mean_square
 from mimc_zakai.fourier.waves import decompose
+from mimc_zakai.problem import Zakai
 from mimc_zakai.schemes import Scheme, Step
-
-if TYPE_CHECKING:
-    from mimc_zakai.problem import Zakai
 
 _METHODS = ("mimc", "mlmc", "mc")
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -61,7 +59,7 @@ def corners_of(index: Index, method: str) -> list[Index]:
     return [(index[0] - 1, index[1] - 1), index] if method == "mlmc" and index[0] else [index]
 
 
-def _mean_between_ends(problem: "Zakai", corners: list[Index], depth: int) -> tuple[float, float]:
+def _mean_between_ends(problem: Zakai, corners: list[Index], depth: int) -> tuple[float, float]:
     """The mean on the problem's own domain, from one solve for each corner, and its rounding."""
     averaged = attrs.evolve(
         problem, scheme=_Averaged(problem.resolved_scheme), k0=problem.T / problem.steps(0)
@@ -73,7 +71,7 @@ def _mean_between_ends(problem: "Zakai", corners: list[Index], depth: int) -> tu
     return float(mean), rounding * max(1.0, float(np.abs(losses).max()))
 
 
-def exact_moments(problem: "Zakai", index: Index, method: str = "mimc") -> Moments:
+def exact_moments(problem: Zakai, index: Index, method: str = "mimc") -> Moments:
     """The mean and variance of the difference that `method` takes at `index`.
 
     Under "mc" they are those of the loss itself. The variance is that on the whole line. The mean

@@ -3,21 +3,18 @@
 import math
 import time
 from itertools import product
-from typing import TYPE_CHECKING
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Index
 from mimc_zakai.fourier.moments import corners_of, exact_moments
 from mimc_zakai.fourier.scope import check_levels, check_linear_loss
-
-if TYPE_CHECKING:
-    from mimc_zakai.problem import Zakai
+from mimc_zakai.problem import Zakai
 
 # Rates are fitted to moments that are this many times their error.
 _TRUSTED = 10
 
 
-def exact_rates(problem: "Zakai", max_index: Index, method: str = "mimc") -> mimc.RatesResult:
+def exact_rates(problem: Zakai, max_index: Index, method: str = "mimc") -> mimc.RatesResult:
     """What `mimc.rates` gives, from exact moments: `samples` is 0 and `kurtosis` NaN.
 
     A moment that rounding has swamped is left out of the fit, with a warning.

@@ -2,23 +2,18 @@
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 from mimc_core import ConfigError, Index
 from mimc_zakai.fields import Field
-from mimc_zakai.payoffs import Payoff
-
-if TYPE_CHECKING:
-    from mimc_zakai.problem import Zakai
+from mimc_zakai.functionals import Payoff
+from mimc_zakai.problem import Zakai
 
 # Far past any mesh that can be solved, and short of an overflow in k / h^2.
-HIGHEST_LEVEL = 60
+_HIGHEST_LEVEL = 60
 
 
-def check_problem(problem: object) -> "Zakai":
+def check_problem(problem: object) -> Zakai:
     """Refuse a problem whose waves do not move independently, in equal steps up to T."""
-    from mimc_zakai.problem import Zakai  # which imports this package
-
     if not isinstance(problem, Zakai):
         what = "a mimc_zakai.Zakai, as Fourier analysis needs constant coefficients"
         raise ConfigError.expected("problem", what, problem)
@@ -27,19 +22,25 @@ def check_problem(problem: object) -> "Zakai":
     return problem
 
 
-def is_level(level: object) -> bool:
-    return isinstance(level, Integral) and 0 <= int(level) <= HIGHEST_LEVEL
+def _is_level(level: object) -> bool:
+    return isinstance(level, Integral) and 0 <= int(level) <= _HIGHEST_LEVEL
+
+
+def check_level(level: int) -> int:
+    if not _is_level(level):
+        raise ConfigError.expected("level", f"a whole number from 0 to {_HIGHEST_LEVEL}", level)
+    return int(level)
 
 
 def check_levels(key: str, index: object) -> Index:
     levels = tuple(index) if isinstance(index, Iterable) else ()
-    if len(levels) != 2 or not all(map(is_level, levels)):
-        what = f"two levels of 0 to {HIGHEST_LEVEL}, (space, time)"
+    if len(levels) != 2 or not all(map(_is_level, levels)):
+        what = f"two levels of 0 to {_HIGHEST_LEVEL}, (space, time)"
         raise ConfigError.expected(key, what, index)
     return tuple(map(int, levels))
 
 
-def check_linear_loss(problem: object) -> "Zakai":
+def check_linear_loss(problem: object) -> Zakai:
     """Refuse, besides, an output that is not linear in the solution."""
     problem = check_problem(problem)
     if problem.boundary != "none":

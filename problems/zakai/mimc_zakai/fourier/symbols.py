@@ -1,18 +1,15 @@
 """What one time step does to a single wave."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai import stability
 from mimc_zakai.fourier.scope import check_levels, check_problem
+from mimc_zakai.mesh import stability
+from mimc_zakai.problem import Zakai
 from mimc_zakai.schemes import Step
-
-if TYPE_CHECKING:
-    from mimc_zakai.problem import Zakai
 
 Complexes = NDArray[np.complex128]
 
@@ -39,7 +36,7 @@ def factor_parts(step: Step, angles: Floats) -> Complexes:
     return np.asarray(symbols / _symbol(step.left, angles))
 
 
-def mesh_at(problem: "Zakai", index: Index) -> tuple[Step, float, int]:
+def mesh_at(problem: Zakai, index: Index) -> tuple[Step, float, int]:
     """The step, the mesh width and the number of steps at `index`, stable or not."""
     h, steps = problem.grid(index[0]).h, problem.steps(index[1])
     if problem.T / steps > _LARGEST_RATIO * h * h:
@@ -57,7 +54,7 @@ def _finite(key: str, values: ArrayLike) -> Floats:
     return array.astype(np.float64)
 
 
-def amplification(problem: "Zakai", index: Index, gamma: ArrayLike, z: ArrayLike) -> Complexes:
+def amplification(problem: Zakai, index: Index, gamma: ArrayLike, z: ArrayLike) -> Complexes:
     """The factor by which one step at `index`, with the normal `z`, multiplies exp(i gamma x).
 
     `gamma` and `z` broadcast against each other.
@@ -68,14 +65,14 @@ def amplification(problem: "Zakai", index: Index, gamma: ArrayLike, z: ArrayLike
     return np.asarray(1 + a + b * z + c * (z * z - 1) / math.sqrt(2))
 
 
-def mean_square_gain(problem: "Zakai", index: Index, gamma: ArrayLike) -> Floats:
+def mean_square_gain(problem: Zakai, index: Index, gamma: ArrayLike) -> Floats:
     """The mean of |amplification|^2 over the normal, for each wave number `gamma`."""
     step, h, _ = mesh_at(check_problem(problem), check_levels("index", index))
     angles = np.asarray(h * _finite("gamma", gamma))
     return stability.mean_square_gains(step, angles.ravel()).reshape(angles.shape)
 
 
-def is_stable(problem: "Zakai", index: Index) -> bool:
+def is_stable(problem: Zakai, index: Index) -> bool:
     """Whether no wave grows in mean square at `index`."""
     step, _, _ = mesh_at(check_problem(problem), check_levels("index", index))
     return stability.is_stable(step)

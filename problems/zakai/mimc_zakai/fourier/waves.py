@@ -1,7 +1,6 @@
 """A difference of losses as a sum over waves, on a ring too long for mass to go round."""
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,10 +8,9 @@ import numpy as np
 from mimc_core import ConfigError, Index
 from mimc_zakai.fourier import differences
 from mimc_zakai.fourier.symbols import Complexes, factor_parts, mesh_at
-from mimc_zakai.grid import MAX_NODES, Grid
-
-if TYPE_CHECKING:
-    from mimc_zakai.problem import Zakai
+from mimc_zakai.mesh.grid import Grid
+from mimc_zakai.mesh.limits import MAX_NODES
+from mimc_zakai.problem import Zakai
 
 # A factor over four steps is symmetric in their normals. Its orthonormal basis has, for each
 # (i, j), the sum of all products in which i steps give Z, j give (Z^2 - 1) / sqrt(2), the rest 1.
@@ -43,7 +41,7 @@ class Waves:
         )
 
 
-def _ring(problem: "Zakai") -> Grid:
+def _ring(problem: Zakai) -> Grid:
     """The coarsest grid of the ring, with its two ends joined."""
     # Tails are Gaussian, then exponential: on the scale of a long time step, or of a wide cell.
     k0 = problem.T / problem.steps(0)
@@ -53,7 +51,7 @@ def _ring(problem: "Zakai") -> Grid:
     return Grid.covering(left, right, problem.grid(0).h)
 
 
-def _weights(problem: "Zakai", grid: Grid, count: int) -> Complexes:
+def _weights(problem: Zakai, grid: Grid, count: int) -> Complexes:
     """Each wave's share of the Dirac, times the functional's value for it."""
     x = np.arange(grid.first, grid.last + 1, dtype=np.float64) * grid.h
     shares = np.array(problem.resolved_functional.survival(x, grid.h), dtype=np.float64)
@@ -86,7 +84,7 @@ def _one_long_step(parts: Complexes) -> Complexes:
     return np.stack([long.get(powers, 0 * a) for powers in _POWERS], axis=1)
 
 
-def decompose(problem: "Zakai", corners: list[Index], depth: int) -> Waves:
+def decompose(problem: Zakai, corners: list[Index], depth: int) -> Waves:
     """The waves of a difference over 2^depth `corners`, which run from coarsest to finest."""
     (_, coarse_time), (space, time) = corners[0], corners[-1]
     ring = _ring(problem)

@@ -6,8 +6,8 @@ import attrs
 
 from mimc_core import ConfigError
 from mimc_zakai import truth
-from mimc_zakai.grid import Grid
-from mimc_zakai.loss_problem import NOTICEABLE_MASS, truncation_warning
+from mimc_zakai.mesh.grid import Grid
+from mimc_zakai.mesh.truncation import truncation_warnings
 
 # A Brownian motion strays this many standard deviations with probability 7e-8.
 _REACH = 5.4
@@ -64,8 +64,5 @@ class Axis:
         if low > 0:
             left += truth.ends_below(self.start - low, self.mu, self.T)
             left -= truth.ends_below(self.start, self.mu, self.T)
-        return [
-            truncation_warning(end, error, f"Move {self.name}_{side} outwards, or leave it unset.")
-            for side, end, error in zip(("min", "max"), grid.ends, (left, right), strict=True)
-            if error > NOTICEABLE_MASS
-        ]
+        advice = [f"Move {self.name}_{end} outwards, or leave it unset." for end in ("min", "max")]
+        return truncation_warnings(zip(grid.ends, (left, right), advice, strict=True))

@@ -13,8 +13,7 @@ two zeros.
 import numpy as np
 
 from mimc_core import Floats, compiled
-from mimc_zakai.kernel import increment
-from mimc_zakai.kernel_lanes import (
+from mimc_zakai.kernel.lanes import (
     ALIGNMENT_SLACK,
     HAS_WIDE_REGISTERS,
     NEVER_SUBNORMAL,
@@ -25,11 +24,12 @@ from mimc_zakai.kernel_lanes import (
     inner,
     lane,
     load,
+    prefetch,
     splat,
     store,
     zeros,
 )
-from mimc_zakai.plane.kernel_prefetch import prefetch
+from mimc_zakai.kernel.stepping import increment
 
 # One register a vector: the stencil keeps so many vectors at hand that wider ones would spill.
 # Cached code keeps this number, so it must depend on nothing but numba's target.

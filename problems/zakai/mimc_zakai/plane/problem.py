@@ -10,11 +10,13 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai.checks import check_h0, check_k0, checked_number, number, positive
-from mimc_zakai.grid import MAX_STEPS, Grid, cells, check_size
+from mimc_zakai.mesh.grid import Grid, cells
+from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_STEPS, check_count, check_h0, check_k0, check_size
+from mimc_zakai.mesh.timeline import brownian_increments
 from mimc_zakai.plane.axis import Axis
 from mimc_zakai.plane.stability import check_stable, is_stable
 from mimc_zakai.plane.truth import outside_quadrant
+from mimc_zakai.validation import checked_number, number, positive
 
 if TYPE_CHECKING:
     from mimc_zakai.plane.solver import Solver
@@ -112,7 +114,7 @@ class Zakai2D(mimc.Sampler):
     def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
         solvers = [self._solver(index) for index in indices]
         steps = self.steps(max(index[2] for index in indices))
-        dm_x, other = (self._increments(noise, steps) for _ in range(2))
+        dm_x, other = (brownian_increments(noise, steps, self.T) for _ in range(2))
         dm_y = self.rho_xy * dm_x + math.sqrt(1 - self.rho_xy**2) * other
         losses = np.empty((len(indices), noise.size))
         for position, solver in enumerate(solvers):
@@ -136,14 +138,9 @@ class Zakai2D(mimc.Sampler):
     def check_index(self, index: Index) -> None:
         if len(index) != 3 or min(index) < 0:
             raise ConfigError.expected("index", "three levels of 0 or more, (x, y, time)", index)
-        # Levels past 64 are refused all the same, without building huge integers.
-        capped = tuple(min(level, 64) for level in index)
+        capped = tuple(min(level, LEVEL_CAP) for level in index)
         (x, y), steps = self.grids(capped), self.steps(capped[2])
-        if x.nodes * y.nodes > MAX_GRID_NODES:
-            raise ConfigError(
-                f"index {index} needs more than the limit of {MAX_GRID_NODES:,} nodes. "
-                "Ask for a looser tolerance or a lower index."
-            )
+        check_count(index, x.nodes * y.nodes, MAX_GRID_NODES, "nodes")
         check_size(index, max(x.nodes, y.nodes), steps)
         check_stable(self.axes, self.rho_xy, (x.h, y.h), self.T / steps, index)
 
@@ -153,12 +150,6 @@ class Zakai2D(mimc.Sampler):
     def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
         pairs = zip(self.axes, self.grids((0, 0, 0)), strict=True)
         return [warning for axis, grid in pairs for warning in axis.truncation_warnings(grid)]
-
-    def _increments(self, noise: mimc.Noise, steps: int) -> Floats:
-        dw = np.ascontiguousarray(noise.brownian(steps, self.T), dtype=np.float64)
-        if dw.shape != (noise.size, steps):  # the kernel checks no bounds
-            raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
-        return dw
 
     @cached_property
     def _solvers(self) -> "dict[Index, Solver]":

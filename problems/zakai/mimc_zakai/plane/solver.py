@@ -7,8 +7,8 @@ import numpy as np
 
 from mimc_core import Floats
 from mimc_zakai.functionals import Trapezoid
-from mimc_zakai.grid import Grid
-from mimc_zakai.kernel import factorise
+from mimc_zakai.kernel.tridiagonal import factorise
+from mimc_zakai.mesh.grid import Grid
 from mimc_zakai.plane import kernel
 from mimc_zakai.plane.axis import Axis
 from mimc_zakai.schemes import Wide

@@ -6,9 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_zakai.grid import cells
-
-MAX_DATES = 10_000
+from mimc_core import ConfigError, Floats, Noise
+from mimc_zakai.mesh.grid import cells
 
 # Times that agree to this share are the same but for rounding, as 3 * 0.1 and 0.3 are.
 _SAME = 1e-9
@@ -52,3 +51,11 @@ class Timeline:
         ratio = 4**level
         lengths = tuple(k / ratio for k in self.step_lengths)
         return Timeline(self.table * [ratio, 1, 1, 1], lengths, self.steps * ratio)
+
+
+def brownian_increments(noise: Noise, steps: int, T: float) -> Floats:
+    """A row of increments for each sample, in the layout that the kernels read unchecked."""
+    dw = np.ascontiguousarray(noise.brownian(steps, T), dtype=np.float64)
+    if dw.shape != (noise.size, steps):
+        raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
+    return dw

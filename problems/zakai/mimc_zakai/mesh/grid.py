@@ -1,4 +1,4 @@
-"""Grids in space, masses on them, and the limits on a mesh's size."""
+"""Grids in space, and masses on them."""
 
 import math
 from itertools import permutations
@@ -8,10 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_core import ConfigError, Floats
-
-MAX_NODES = 2**20
-MAX_STEPS = 2**23
+from mimc_core import Floats
 
 _LAGRANGE_NODES = 6
 
@@ -90,13 +87,3 @@ class Grid:
         for j, i in permutations(range(count), 2):
             weights[j] *= (position - i) / (j - i)
         return left, weights
-
-
-def check_size(index: tuple[int, ...], nodes: int, steps: int) -> None:
-    """Refuse a mesh that would need too much memory."""
-    for count, limit, what in ((nodes, MAX_NODES, "nodes"), (steps, MAX_STEPS, "time steps")):
-        if count > limit:
-            raise ConfigError(
-                f"index {index} needs more than the limit of {limit:,} {what}. "
-                "Ask for a looser tolerance or a lower index."
-            )

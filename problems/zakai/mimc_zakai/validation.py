@@ -10,7 +10,6 @@ import attrs
 
 import mimc_core as mimc
 from mimc_core import ConfigError
-from mimc_zakai.grid import MAX_NODES, MAX_STEPS
 
 Choice = TypeVar("Choice")
 
@@ -45,19 +44,6 @@ def positive(default: float) -> Any:
     return number(
         default, f"a positive number (at least {1 / _LARGEST:g})", lambda x: x >= 1 / _LARGEST
     )
-
-
-def check_h0(h0: float, length: float) -> None:
-    """Refuse an `h0` that gives too many or too few cells for a domain of `length`."""
-    if not length / MAX_NODES <= h0 <= length / 4:
-        what = f"{length / MAX_NODES:.3g} to {length / 4:g}, for 4 to {MAX_NODES:,} cells"
-        raise ConfigError.expected("h0", f"{what} between x_min and x_max", h0)
-
-
-def check_k0(k0: float, T: float) -> None:
-    if k0 < T / MAX_STEPS:
-        what = f"at least {T / MAX_STEPS:.3g}, for at most {MAX_STEPS:,} steps up to T = {T:g}"
-        raise ConfigError.expected("k0", what, k0)
 
 
 def rising(key: str, values: Any, what: str, holds: Callable[[float], bool]) -> tuple[float, ...]:

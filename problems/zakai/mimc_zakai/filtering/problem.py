@@ -9,8 +9,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai.checks import number
-from mimc_zakai.families import (
+from mimc_zakai.filtering.families import (
     COEFFICIENTS,
     DENSITIES,
     Function,
@@ -19,18 +18,15 @@ from mimc_zakai.families import (
     evaluate,
     function_of,
 )
-from mimc_zakai.grid import Grid, Sums
-from mimc_zakai.loss_problem import (
-    NOTICEABLE_MASS,
-    LossProblem,
-    Orders,
-    Solver,
-    truncation_warning,
-)
-from mimc_zakai.quadrature import point_masses
-from mimc_zakai.stability import largest_mesh_ratio, way_out
-from mimc_zakai.timeline import Timeline
+from mimc_zakai.filtering.quadrature import point_masses
+from mimc_zakai.filtering.stability import largest_mesh_ratio
+from mimc_zakai.loss_problem import LossProblem, Orders, Solver
+from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.stability import way_out
+from mimc_zakai.mesh.timeline import Timeline
+from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.truth import LossLaw
+from mimc_zakai.validation import number
 
 Coefficient = float | Mapping[str, Any] | Function
 
@@ -129,14 +125,14 @@ class ZakaiFilter(LossProblem):
             )
 
     def _build_solver(self, grid: Grid, timeline: Timeline, reading: Floats | Sums) -> Solver:
-        from mimc_zakai.solver import filter_solver
+        from mimc_zakai.kernel.solver import filter_solver
 
         start = grid.spread(*self._masses(grid))
         return filter_solver(timeline, start, reading, grid.h, self._coefficients(grid))
 
     def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
         """Moves each end out in turn, with the coefficients held constant past it."""
-        from mimc_zakai.solver import filter_solver
+        from mimc_zakai.kernel.solver import filter_solver
 
         grid, T = self._probe, self.report_dates[-1]
         timeline, masses = Timeline.through([T], None, T / _PROBE_STEPS), self._masses(grid)
@@ -156,7 +152,7 @@ class ZakaiFilter(LossProblem):
             (grid.ends[0] + self.threshold, base - left, "Lower x_min."),
             (grid.ends[1] + self.threshold, base - right, "Raise x_max."),
         ]
-        return [truncation_warning(*end) for end in ends if end[1] > NOTICEABLE_MASS]
+        return truncation_warnings(ends)
 
     def _orders(self) -> tuple[Orders, Orders]:
         return (2, 1), (4, 2)

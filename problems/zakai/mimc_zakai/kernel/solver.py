@@ -1,16 +1,17 @@
-"""One mesh, made ready for the kernel. Importing this brings in numba."""
+"""One mesh, made ready for the kernel."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from mimc_core import Floats
-from mimc_zakai import kernel
-from mimc_zakai.grid import Sums
-from mimc_zakai.kernel_lanes import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
-from mimc_zakai.kernel_sweeps import GENERAL, NARROW, PAIRED, Program
+from mimc_zakai.kernel import stepping
+from mimc_zakai.kernel.lanes import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
+from mimc_zakai.kernel.sweeps import GENERAL, NARROW, PAIRED, Program
+from mimc_zakai.kernel.tridiagonal import factorise
+from mimc_zakai.mesh.grid import Sums
+from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.schemes import Step
-from mimc_zakai.timeline import Timeline
 
 # Past this size, halving the state's memory matters more than filling the processor.
 _MOST_NODES_FOR_16_LANES = 2**17
@@ -34,7 +35,7 @@ def _factors(left: Floats) -> Floats:
     for matrix, sides in zip(left, factors, strict=True):
         sides[0], sides[1] = matrix, matrix[::-1, ::-1]
         for side in sides:
-            kernel.factorise(side)
+            factorise(side)
     # A sweep finishes the solve that came from the other side.
     factors[..., 1:] = factors[:, ::-1, ::-1, 1:]
     return padded
@@ -85,7 +86,7 @@ class Solver:
     def __call__(self, dw: Floats, losses: Floats) -> None:
         """Fill `losses[path]`, date by date. The rows of `dw` hold a multiple of the steps."""
         scratch = np.empty(self._scratch_size)
-        kernel.solve(dw, self._program, self._speed, self._wide, scratch, losses)
+        stepping.solve(dw, self._program, self._speed, self._wide, scratch, losses)
 
 
 def scheme_solver(

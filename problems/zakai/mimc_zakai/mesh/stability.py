@@ -60,18 +60,3 @@ def way_out(index: Index, h: float, k: float, longest: float) -> str:
     if index[0] > index[1]:
         return f'{ratios} Use method = "mlmc", which keeps k / h^2 fixed, or a smaller k0.'
     return f"{ratios} Make k0 at least {k / longest:.3g} times smaller."
-
-
-def largest_mesh_ratio(sigma: Floats, gamma: Floats) -> float:
-    """The largest k / h^2 at which `wide` is stable, with each pair of values held constant.
-
-    With u = cos^2(angle / 2) and a = sigma^2 + gamma^2, a wave does not grow if
-    k / h^2 (1 - u) (2 gamma^4 u^2 - a^2) <= a - gamma^2 u.
-    """
-    common, total = gamma**2, sigma**2 + gamma**2
-    largest = np.inf
-    for u in 1 - np.geomspace(1e-6, 0.3, 200):
-        growth = (1 - u) * (2 * (common * u) ** 2 - total**2)
-        limits = (total - common * u)[growth > 0] / growth[growth > 0]
-        largest = limits.min(initial=largest)
-    return float(largest)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mimc_core import Floats
-from mimc_zakai.grid import Grid
+from mimc_zakai.mesh.grid import Grid
 
 _LEAST_PANELS = 2**13
 _MOST_SPLITS = 2**15

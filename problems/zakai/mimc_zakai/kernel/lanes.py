@@ -196,3 +196,17 @@ def gather(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
         return result
 
     return like(like, matrix, types.int64, types.int64), codegen
+
+
+@_primitive
+def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
+    """Start to fetch the number `offset` after `pointer` into the cache. Any address is safe."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])  # read, keep near, data
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64), codegen

@@ -1,6 +1,5 @@
 """Functionals that are not linear in the loss."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -8,26 +7,12 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_zakai.checks import number, rising
-from mimc_zakai.functionals import Trapezoid
+from mimc_zakai.functionals import Payoff
 from mimc_zakai.truth import LossLaw
+from mimc_zakai.validation import number, rising
 
 # Half the width of the smoothing on the coarsest grid, in log odds of the loss.
 _COARSEST_SMOOTHING = 2.0
-
-
-class Payoff(Trapezoid):
-    """Several functions of the loss, each an output."""
-
-    @abstractmethod
-    def names(self) -> list[str]: ...
-
-    @abstractmethod
-    def values(self, losses: Floats, level: int) -> list[Floats]:
-        """Each output for `losses` that were solved at this `level` in space."""
-
-    @abstractmethod
-    def expectations(self, law: LossLaw) -> list[float]: ...
 
 
 def _attachments(values: Sequence[float]) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """Time stepping, many paths at a time. The state has a vector for node j in row j + 2."""
 
 from mimc_core import Floats, compiled
-from mimc_zakai.kernel_lanes import (
+from mimc_zakai.kernel.lanes import (
     Lanes,
     Pointer,
     aligned,
@@ -15,30 +15,7 @@ from mimc_zakai.kernel_lanes import (
     width,
     zeros,
 )
-from mimc_zakai.kernel_sweeps import Program, Sweep, begin, finish, stencil_step, transport_step
-
-
-@compiled
-def factorise(matrix: Floats) -> None:
-    """Replace the rows (lower, diagonal, upper) of a tridiagonal matrix by its LU factors.
-
-    With the new rows (a, b, c), solve by y[j] = r[j] + a y[j-1], then x[j] = b y[j] + c x[j+1].
-
-    Pivots come from row sums. Taken from the diagonal, they would make or lose mass at a rate of
-    k / h^2 times the rounding unit, which outgrows the differences from about level 11.
-    """
-    inverse, share = 0.0, 1.0
-    for j in range(matrix.shape[0]):
-        lower, diagonal, upper = matrix[j, 0], matrix[j, 1], matrix[j, 2]
-        total = lower + diagonal + upper
-        if abs(total - 1.0) <= 1e-15 * abs(diagonal):
-            total = 1.0
-        matrix[j, 0] = -lower * inverse
-        eliminated = total - lower * share
-        inverse = 1.0 / (eliminated - upper)
-        share = eliminated * inverse
-        matrix[j, 1] = inverse
-        matrix[j, 2] = -upper * inverse
+from mimc_zakai.kernel.sweeps import Program, Sweep, begin, finish, stencil_step, transport_step
 
 
 @inner

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_zakai.checks import checked_number, number, positive
+from mimc_zakai.validation import checked_number, number, positive
 
 Function = Callable[..., Any]
 

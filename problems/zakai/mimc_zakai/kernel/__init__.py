@@ -1,0 +1,1 @@
+"""The compiled solver for problems on a line. Its modules bring in numba, so import them late."""

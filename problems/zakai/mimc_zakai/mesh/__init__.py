@@ -1,0 +1,1 @@
+"""Meshes in space and time, and which of them a scheme can be trusted on."""
