@@ -70,7 +70,7 @@ class Dask(mimc.Backend):
                 client.close()
 
     def _connect(self, address: Callable[[], str] | str) -> Any:
-        from distributed import Client  # while a local cluster is starting
+        from distributed import Client  # slow, so it overlaps with a local cluster's start
         from distributed.comm import get_address_host_port
 
         where = address() if callable(address) else address

@@ -1,4 +1,4 @@
-"""Tasks through a Dask client, with their function sent to each worker once. Calls may block."""
+"""Submits tasks to a Dask client, and sends their function to each worker once. Calls may block."""
 
 import logging
 import pickle
@@ -19,7 +19,7 @@ log = logging.getLogger("mimc")
 _GONE = "the Dask scheduler went away, or cancelled this run's tasks. Its log should say why"
 
 
-class _Delivery(WorkerPlugin):  # type: ignore[misc]
+class _SharedFunction(WorkerPlugin):  # type: ignore[misc]
     """The scheduler hands a plugin to every worker, also to one that joins or restarts later."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -34,10 +34,10 @@ class _WorkerTraceback(Exception):
     pass
 
 
-def _batches(delivery: str, pickled: bytes) -> tuple[Any, str]:
+def _run_task(plugin_name: str, pickled: bytes) -> tuple[Any, str]:
     """The result, or else an error and its traceback, which Dask would print if it were raised."""
     args, kwargs = pickle.loads(pickled)
-    plugin: Any = get_worker().plugins[delivery]
+    plugin: Any = get_worker().plugins[plugin_name]
     try:
         return plugin.function(*args, **kwargs), ""
     except mimc.MimcError as error:
@@ -48,7 +48,7 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._tasks = client.get_executor(pure=False)
-        self._deliveries: dict[Callable[..., Any], str] = {}
+        self._plugin_names: dict[Callable[..., Any], str] = {}
         self._threads = -1
 
     def threads(self) -> int:
@@ -63,11 +63,11 @@ class Cluster:
     def start(self, future: Future[Any], function: Callable[..., Any], arguments: bytes) -> None:
         if not self._is_connected():
             raise mimc.MimcError(_GONE)
-        if function not in self._deliveries:
-            self._deliveries[function] = self._deliver(function)
+        if function not in self._plugin_names:
+            self._plugin_names[function] = self._share(function)
         # Without fifo_timeout, tasks that are submitted close together lose their order.
-        delivery = self._deliveries[function]
-        task = self._tasks.submit(_batches, delivery, arguments, fifo_timeout="0 ms")
+        name = self._plugin_names[function]
+        task = self._tasks.submit(_run_task, name, arguments, fifo_timeout="0 ms")
         task.add_done_callback(partial(_relay, future))
 
     def close(self) -> None:
@@ -75,16 +75,16 @@ class Cluster:
         if self._is_connected():
             with suppress(OSError):
                 self._tasks.shutdown(wait=False)
-                for name in self._deliveries.values():
+                for name in self._plugin_names.values():
                     self._client.unregister_worker_plugin(name)
 
     def _is_connected(self) -> bool:
         return bool(self._client.status == "running")
 
-    def _deliver(self, function: Callable[..., Any]) -> str:
-        name, delivery = f"mimc-{uuid.uuid4().hex}", _Delivery(function)
+    def _share(self, function: Callable[..., Any]) -> str:
+        name, plugin = f"mimc-{uuid.uuid4().hex}", _SharedFunction(function)
         try:
-            self._client.register_plugin(delivery, name=name)
+            self._client.register_plugin(plugin, name=name)
         except ImportError as error:
             with suppress(Exception):  # left there, it would fail every worker that joins
                 self._client.unregister_worker_plugin(name)

@@ -1,6 +1,6 @@
-"""An executor that never waits for Dask: a thread of its own does all the talking.
+"""An executor that never waits for Dask: a thread of its own makes every call to the client.
 
-Connecting waits for the scheduler, and sending the sampler waits for every worker.
+Such calls can block: connecting waits for the scheduler, and sending the sampler for every worker.
 """
 
 import pickle
@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, closing, suppress
 from typing import Any
 
 _RECOUNT_SECONDS = 0.5
-_TIDYING_SECONDS = 0.7
+_SHUTDOWN_SECONDS = 0.7
 
 _Task = tuple[Future[Any], Callable[..., Any], bytes]
 
@@ -22,8 +22,8 @@ class ClusterExecutor(Executor):
     def __init__(self, connect: Callable[[], AbstractContextManager[Any]]) -> None:
         self._tasks: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
         self._threads, self._connected, self._closed = 0, False, False
-        self._talker = threading.Thread(target=self._talk, args=(connect,), daemon=True)
-        self._talker.start()
+        self._dispatcher = threading.Thread(target=self._dispatch, args=(connect,), daemon=True)
+        self._dispatcher.start()
 
     def threads(self) -> int:
         """How many tasks the cluster can run at once, as of a moment ago."""
@@ -39,14 +39,14 @@ class ClusterExecutor(Executor):
         self._closed = True
         self._tasks.put(None)
         if self._connected:
-            self._talker.join(_TIDYING_SECONDS)
+            self._dispatcher.join(_SHUTDOWN_SECONDS)
 
-    def _talk(self, connect: Callable[[], AbstractContextManager[Any]]) -> None:
+    def _dispatch(self, connect: Callable[[], AbstractContextManager[Any]]) -> None:
         try:
             with connect() as client:
                 self._connected = True
                 self._serve(client)
-        except Exception as error:
+        except Exception as error:  # with no connection, every task fails with the reason
             while not self._closed and (task := self._tasks.get()):
                 if task[0].set_running_or_notify_cancel():
                     task[0].set_exception(error)

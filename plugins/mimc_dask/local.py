@@ -1,7 +1,7 @@
-"""A cluster on this machine, kept by a process of its own.
+"""A cluster on this machine, hosted by a process of its own.
 
-There it does not run the user's script again, is out of reach of Ctrl-C, leaves the driver its
-GIL, and ends when the driver does.
+Started from there, the workers do not run the user's script again and do not get its Ctrl-C, and
+the scheduler does not compete for its GIL. The host ends when the user's process does.
 """
 
 import logging
@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 import mimc_core as mimc
 
 _LOOPBACK = "127.0.0.1"
-_START = "import sys; sys.path[:] = sys.argv[3:]; from mimc_dask.local import keep; keep()"
+_START = "import sys; sys.path[:] = sys.argv[3:]; from mimc_dask.local import serve; serve()"
 # The cluster ends by SIGTERM, however busy it is. Python's tracker outlives that, and tidies up.
 _QUIET = "ignore:resource_tracker"
 
@@ -31,28 +31,28 @@ def local_cluster(workers: int | None) -> Iterator[Callable[[], str]]:
     command = [sys.executable, "-W", _QUIET, "-c", _START, *arguments]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as keeper:
+    ) as host:
 
         def address() -> str:
-            if not (line := keeper.stdout and keeper.stdout.readline()):
+            if not (line := host.stdout and host.stdout.readline()):
                 raise mimc.MimcError("the local Dask cluster did not start; its error is above")
             return line.strip()
 
         try:
             yield address
         finally:
-            _end(keeper.pid, scratch)
+            _end(host.pid, scratch)
     shutil.rmtree(scratch, ignore_errors=True)  # a cluster that was starting may have made it anew
 
 
-def _end(keeper: int, scratch: str) -> None:
-    """The keeper leads a group, which holds the workers and the solvers that they started."""
+def _end(host: int, scratch: str) -> None:
+    """The host leads a process group, which holds the workers and the solvers that they started."""
     shutil.rmtree(scratch, ignore_errors=True)
     with suppress(OSError):
-        getattr(os, "killpg", os.kill)(keeper, signal.SIGTERM)
+        getattr(os, "killpg", os.kill)(host, signal.SIGTERM)
 
 
-def keep() -> None:
+def serve() -> None:
     """Print the address of a new cluster, and keep it until standard input closes."""
     announcement = os.dup(1)
     os.dup2(2, 1)  # what samplers print must not mix with results
@@ -76,7 +76,7 @@ def keep() -> None:
             memory_limit=0,  # Dask would pause a worker whose solver needs more than its share
             silence_logs=logging.ERROR,
         )
-        with suppress(BrokenPipeError):  # the driver may have gone already
+        with suppress(BrokenPipeError):  # the user's process may have gone already
             os.write(announcement, f"{cluster.scheduler_address}\n".encode())
         sys.stdin.read()
     except Exception:

@@ -11,7 +11,7 @@ Quantile = Callable[[mimc.Floats], Any]
 
 
 def quantile_of(distribution: Any, where: str) -> Quantile:
-    """Of an object of SciPy's old style, which has `ppf`, or of its new, which has `icdf`."""
+    """The quantile function of a SciPy object: `ppf` in the old style, `icdf` in the new."""
     quantile: Quantile | None = getattr(distribution, "ppf", getattr(distribution, "icdf", None))
     try:
         median = np.asarray(quantile(np.array(0.5)) if quantile else np.nan)
@@ -27,7 +27,7 @@ def quantile_of(distribution: Any, where: str) -> Quantile:
 def named_quantile(
     name: str, parameters: Mapping[str, float], where: str, others: Collection[str]
 ) -> Quantile:
-    """Of the distribution that `scipy.stats` has under `name`. `others` are names for a hint."""
+    """The quantile function of `scipy.stats.<name>`. An error also suggests the `others`."""
     from scipy import stats
 
     kinds = stats.rv_continuous, stats.rv_discrete
@@ -42,8 +42,8 @@ def named_quantile(
     family = families[name]
     shapes = (family.shapes or "").replace(",", " ").split()
     keys = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
-    if strangers := parameters.keys() - keys:
-        raise mimc.ConfigError.unknown(where, min(strangers), [*keys, "size"])
+    if extra := parameters.keys() - keys:
+        raise mimc.ConfigError.unknown(where, min(extra), [*keys, "size"])
     if missing := [shape for shape in shapes if shape not in parameters]:
         raise mimc.ConfigError(f"is missing; scipy.stats.{name} needs it", f"{where}.{missing[0]}")
     quantile: Quantile = family(**parameters).ppf

@@ -18,7 +18,6 @@ _DEFAULTS = {
     "constant": {"value": 0.0},
 }
 _POSITIVE = ("std", "sigma", "T", "scale")
-_TWICE = "has a key twice, in different letter cases"
 
 
 @attrs.frozen
@@ -61,9 +60,7 @@ class Block:
 def read_block(table: Any, where: str) -> Block:
     if not isinstance(table, Mapping):
         return Block("scipy", 1, {}, quantile_of(table, where))
-    given = {_spelt(key, ("distribution", "size")): value for key, value in table.items()}
-    if len(given) < len(table):
-        raise mimc.ConfigError(_TWICE, where)
+    given = _respelled(table, ("distribution", "size"), where)
     if "distribution" not in given:
         advice = f"is missing. Expected one of: {', '.join(sorted(_DEFAULTS))}, or one of SciPy's"
         raise mimc.ConfigError(advice, f"{where}.distribution")
@@ -79,8 +76,13 @@ def read_block(table: Any, where: str) -> Block:
     return Block(name, size, numbers, named_quantile(name, numbers, where, _DEFAULTS))
 
 
-def _spelt(key: Any, names: Iterable[str]) -> str:
-    return next((name for name in names if name.lower() == str(key).lower()), str(key))
+def _respelled(table: Mapping[Any, Any], names: Iterable[str], where: str) -> dict[str, Any]:
+    """`table`, with each key that is one of `names` in another letter case spelled as that name."""
+    spellings = {name.lower(): name for name in names}
+    given = {spellings.get(str(key).lower(), str(key)): value for key, value in table.items()}
+    if len(given) < len(table):
+        raise mimc.ConfigError("has a key twice, in different letter cases", where)
+    return given
 
 
 def _size(value: Any, where: str) -> int:
@@ -91,9 +93,7 @@ def _size(value: Any, where: str) -> int:
 
 def _parameters(name: str, table: Mapping[str, Any], where: str) -> dict[str, float]:
     defaults = _DEFAULTS[name]
-    given = {_spelt(key, defaults): value for key, value in table.items()}
-    if len(given) < len(table):
-        raise mimc.ConfigError(_TWICE, where)
+    given = _respelled(table, defaults, where)
     if unknown := given.keys() - defaults:
         raise mimc.ConfigError.unknown(where, min(unknown), [*defaults, "size"])
     numbers = defaults | {key: _number(value, where, key) for key, value in given.items()}

@@ -26,6 +26,7 @@ class _Layout(NamedTuple):
     config: dict[str, Any]
     input_sizes: list[int]
     widths: list[int]
+    """How many inputs each block gives."""
     output_sizes: list[int]
     places: list[Place]
 
@@ -151,8 +152,8 @@ class UMBridge(mimc.Sampler):
         if not isinstance(self.index_key, str) and not len(set(keys)) == len(keys) == self.ndim:
             what = f"one key, or a different one for each of the ndim = {self.ndim} directions"
             raise expected("index_key", what, keys)
-        carriers = set().union(*self._levels.keys()) if self._levels else set(keys)
-        if taken := self.config.keys() & carriers:
+        index_keys = set().union(*self._levels.keys()) if self._levels else set(keys)
+        if taken := self.config.keys() & index_keys:
             raise mimc.ConfigError(f"cannot set {min(taken)!r}, which carries the index", "config")
         for key, value in ("config", dict(self.config)), ("levels", self.levels):
             try:

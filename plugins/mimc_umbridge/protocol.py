@@ -1,7 +1,7 @@
 """Version 1.0 of the UM-Bridge protocol.
 
-The requests are those of `umbridge.HTTPModel`, which has no timeout, and reports a model that
-raised as a JSON decoding error.
+The requests are those of `umbridge.HTTPModel`. That client is not used, as it has no timeout, and
+reports a model that raised as a JSON decoding error.
 """
 
 import json
@@ -64,14 +64,14 @@ class Model:
     def _ask(self, endpoint: str, body: Mapping[str, Any] | None, *keys: str) -> dict[str, Any]:
         import requests
 
-        url, patience = f"{self.url.rstrip('/')}/{endpoint}", min(self.timeout, _CONNECT_SECONDS)
+        url = f"{self.url.rstrip('/')}/{endpoint}"
         asked = f"{url} with config {json.dumps(body['config'])}" if body else url
         try:
             response = requests.request(
                 "GET" if body is None else "POST",
                 url,
                 json=None if body is None else {"name": self.name, **body},
-                timeout=(patience, self.timeout),
+                timeout=(min(self.timeout, _CONNECT_SECONDS), self.timeout),
                 allow_redirects=False,
             )
         except requests.ReadTimeout:

@@ -87,6 +87,7 @@ def test_the_high_wave_integral_is_that_of_the_papers_gain(level, p):
         (lambda: fourier.k0_bound(Zakai(), -1), "whole number"),
     ],
 )
+@pytest.mark.usefixtures("unchecked")  # or typeguard would refuse the wrong problem first
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ConfigError, match=message):
         call()

@@ -107,7 +107,7 @@ def test_each_paths_loss_matches_repeated_convolution(boundary, dates, error):
 def test_every_time_grid_lands_on_every_date(dates, every, k0, level):
     dates = sorted(dates)
     timeline = Timeline.through([d / 100 for d in dates], every / 100, k0).refined(level)
-    steps, kinds, reports, cuts = timeline.table.T
+    steps, kinds, reports, cuts = timeline.periods.T
     times = 100 * np.cumsum(steps * np.take(timeline.step_lengths, kinds))
     np.testing.assert_allclose(times[reports == 1], dates)
     np.testing.assert_allclose(times[cuts == 1], np.arange(every, dates[-1], every))

@@ -6,18 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.zakai import Euler
 
 import mimc_core as mimc
-from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Scheme, Step, Zakai
+from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Step, Zakai
 from mimc_zakai.mesh.stability import is_stable
 
 NUMBERS = ["mu", "rho", "T", "x0", "x_min", "x_max", "h0", "k0"]
-
-
-class Euler(Scheme):
-    def step(self, h, k, mu, rho):
-        left = IDENTITY + mu * k / (2 * h) * D1 - k / (2 * h**2) * D2
-        return Step(left, constant=IDENTITY, linear=-((rho * k) ** 0.5) / (2 * h) * D1)
 
 
 class MeanPosition(Functional):

@@ -1,4 +1,4 @@
-"""Paths that start at 1, one a row, and what each kind of option needs to know of them.
+"""Price paths that start at 1, one in each row, and what each kind of option reads off them.
 
 Every loop takes the finest increments `dw` and joins `ratio` of them into one step. What it gives
 has a law that depends on the step alone, not on `ratio`: that is why the levels telescope. The
@@ -33,7 +33,7 @@ class Step(NamedTuple):
 
 @_inlined
 def _increment(dw: Floats, path: int, first: int, count: int) -> float:
-    # The engine's ratios are spelt out: setting up a loop would take longer than the step.
+    # Runs ask for ratios of 1 and 2, where setting up a loop would take longer than the step.
     if count == 1:
         return float(dw[path, np.uint64(first)])
     if count == 2:
@@ -129,7 +129,9 @@ def averages(dw: Floats, step: Step, w_means: Floats, geometric: bool) -> Floats
 
 
 @_inlined
-def _frozen(dw: Floats, path: int, first: int, step: Step, price: float) -> tuple[float, float]:
+def _bridge_coefficients(
+    dw: Floats, path: int, first: int, step: Step, price: float
+) -> tuple[float, float]:
     """Drift per fine step and volatility of the Brownian motion that joins the ends of a step."""
     w = _increment(dw, path, first, step.ratio)
     return price * (_factor(step, w) - 1.0 - step.sigma * w) * (1 / step.ratio), price * step.sigma
@@ -142,7 +144,7 @@ def gains_from_lowest(dw: Floats, step: Step, log_uniforms: Floats) -> Floats:
     for path in range(len(dw)):
         price, lowest = 1.0, 1.0
         for n in range(steps):
-            drift, volatility = _frozen(dw, path, n * step.ratio, step, price)
+            drift, volatility = _bridge_coefficients(dw, path, n * step.ratio, step, price)
             for j in range(np.uint64(n * step.ratio), np.uint64((n + 1) * step.ratio)):
                 move = drift + volatility * dw[path, j]
                 reach = math.sqrt(move**2 - 2.0 * step.h * volatility**2 * log_uniforms[path, j])
@@ -159,7 +161,7 @@ def surviving_calls(dw: Floats, step: Step, strike: float, barrier: float) -> Fl
     for path in range(len(dw)):
         price, alive = 1.0, 1.0
         for n in range(steps):
-            drift, volatility = _frozen(dw, path, n * step.ratio, step, price)
+            drift, volatility = _bridge_coefficients(dw, path, n * step.ratio, step, price)
             variance = step.h * volatility**2
             for j in range(np.uint64(n * step.ratio), np.uint64((n + 1) * step.ratio)):
                 following = price + drift + volatility * dw[path, j]

@@ -25,7 +25,7 @@ PAYOFFS = {
     "digital": (0.5, 1.5),
     "barrier": (0.5, 1.5),
 }
-"""Each payoff, with the order in the step of its differences' variance under each scheme."""
+"""For each payoff and each of SCHEMES, the p such that a difference's variance is O(step^p)."""
 
 _MAX_STEPS = 2**26
 _LARGEST = 1e30

@@ -14,7 +14,7 @@ def _log_cdf(x: float) -> float:
 
 
 def _call(mean: float, sd: float, strike: float, floor: float, log_weight: float = 0.0) -> float:
-    """E[(X - strike); X > floor] for a normal log X, times a weight that may be out of range."""
+    """E[(X - strike); X > floor] for a normal log X, times exp(log_weight), which may overflow."""
     d = (mean - math.log(floor)) / sd
     share = math.exp(log_weight + mean + sd**2 / 2 + _log_cdf(d + sd))
     return share - strike * math.exp(log_weight + _log_cdf(d))

@@ -12,7 +12,7 @@ import numpy as np
 
 from mimc_core import Floats
 from mimc_zakai.functionals import Trapezoid
-from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.grid import Grid, WeightedSums
 from mimc_zakai.truth import LossLaw
 
 
@@ -23,11 +23,11 @@ class Field(Trapezoid):
     points: Sequence[float] | Floats | None = None
 
     @abstractmethod
-    def sums(self, grid: Grid, points: Floats) -> Sums:
-        """One sum for each of the rising `points`."""
+    def sums(self, grid: Grid, points: Floats) -> WeightedSums:
+        """One sum for each of the increasing `points`."""
 
     def values(self, sums: Floats) -> Floats:
-        """The field, in place of `sums`, which have the points along their last axis."""
+        """The field from `sums`, which have the points on their last axis and may be reused."""
         return sums
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Field(Trapezoid):
 class Density(Field):
     """The solution v(x) itself."""
 
-    def sums(self, grid: Grid, points: Floats) -> Sums:
+    def sums(self, grid: Grid, points: Floats) -> WeightedSums:
         firsts, weights = grid.interpolation(points, np.ones(len(points)))
         return _on_interior(grid, firsts.tolist(), list(weights.T))
 
@@ -51,7 +51,7 @@ class Density(Field):
 class Profile(Field):
     """L^x = 1 - the mass right of x, by the trapezoidal rule. At x = 0 it is the loss."""
 
-    def sums(self, grid: Grid, points: Floats) -> Sums:
+    def sums(self, grid: Grid, points: Floats) -> WeightedSums:
         """The mass between each point and the next, so that a node is seldom read twice."""
         firsts, weights = grid.interpolation(points, np.ones(len(points)))
         # The share of each node near a point that counts as right of it.
@@ -75,11 +75,14 @@ class Profile(Field):
         return law.mean()
 
 
-def _on_interior(grid: Grid, firsts: Sequence[int], rows: Sequence[Floats]) -> Sums:
-    """`rows` of weights from the nodes `firsts` on, less the ends, where the solution is zero."""
+def _on_interior(grid: Grid, firsts: Sequence[int], rows: Sequence[Floats]) -> WeightedSums:
+    """A sum for each row of weights, which starts at its node in `firsts`.
+
+    The two ends of the grid are left out, as the solution is zero there.
+    """
     spans, weights = [], []
     for first, row in zip(firsts, rows, strict=True):
         start, stop = max(first, 1), min(first + len(row), grid.nodes + 1)
         spans.append((start - 1, stop - 1))
         weights.append(row[start - first : stop - first])
-    return Sums(np.array(spans, dtype=np.int64), np.concatenate(weights))
+    return WeightedSums(np.array(spans, dtype=np.int64), np.concatenate(weights))

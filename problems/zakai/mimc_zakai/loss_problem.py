@@ -15,18 +15,18 @@ import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai.fields import Field
 from mimc_zakai.functionals import Functional, Payoff
-from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.grid import Grid, WeightedSums
 from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_DATES, MAX_STEPS, check_h0, check_k0, check_size
 from mimc_zakai.mesh.timeline import Timeline, brownian_increments
 from mimc_zakai.truth import LossLaw
-from mimc_zakai.validation import chosen, number, positive, rising
+from mimc_zakai.validation import increasing_numbers, number, positive, resolve_choice
 
 _DEFAULT_POINTS = 59
 _MOST_POINTS = 100_000
 
 # A larger mesh takes much memory to keep, and little time to set up next to one solve.
 _MOST_NODES_KEPT = 2**15
-# Beyond this, threads take turns: each would hold up to 130 MB.
+# On a grid larger than this, threads solve one at a time, as each would hold up to 130 MB.
 _HUGE_NODES = 2**18
 _ONE_HUGE_MESH = threading.Lock()
 
@@ -65,7 +65,7 @@ class LossProblem(mimc.Sampler):
                 object.__setattr__(self, key, tuple(np.atleast_1d(np.array(values, dtype=object))))
         if len(self.report_dates) > MAX_DATES:
             raise ConfigError.expected("dates", f"at most {MAX_DATES:,}", len(self.report_dates))
-        _ = self._points
+        _ = self._points  # validates the functional and its options
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_solvers"}
@@ -78,7 +78,9 @@ class LossProblem(mimc.Sampler):
     def _check_stable(self, index: Index, h: float, k: float) -> None: ...
 
     @abstractmethod
-    def _build_solver(self, grid: Grid, timeline: Timeline, reading: Floats | Sums) -> Solver: ...
+    def _build_solver(
+        self, grid: Grid, timeline: Timeline, readout: Floats | WeightedSums
+    ) -> Solver: ...
 
     @abstractmethod
     def _orders(self) -> tuple[Orders, Orders] | None:
@@ -101,7 +103,8 @@ class LossProblem(mimc.Sampler):
     def resolved_functional(self) -> Functional:
         keys = ("attachments", "recovery", "levels", "points")
         options = {key: getattr(self, key) for key in keys}
-        return chosen("functional", self.functional, Functional, "mimc_zakai_functionals", options)  # type: ignore[type-abstract]
+        hook = "mimc_zakai_functionals"
+        return resolve_choice("functional", self.functional, Functional, hook, options)  # type: ignore[type-abstract]
 
     @cached_property
     def _payoff(self) -> Payoff | None:
@@ -120,7 +123,7 @@ class LossProblem(mimc.Sampler):
         if self._field.points is None:
             return np.linspace(left, right, _DEFAULT_POINTS + 2)[1:-1]
         what, slack = f"positions from {left:g} to {right:g}", 1e-9 * self.h0
-        points = rising(
+        points = increasing_numbers(
             "points", self._field.points, what, lambda x: left - slack <= x <= right + slack
         )
         if len(points) > _MOST_POINTS:
@@ -136,7 +139,7 @@ class LossProblem(mimc.Sampler):
         if self.dates is None:
             return (self.T,)
         what = f"times after 0, up to T = {self.T:g}"
-        return rising("dates", self.dates, what, lambda date: 1e-30 <= date <= self.T)
+        return increasing_numbers("dates", self.dates, what, lambda date: 1e-30 <= date <= self.T)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -244,12 +247,13 @@ class LossProblem(mimc.Sampler):
         if solver is not None:
             return solver
         grid, timeline = self.grid(index[0]), self.timeline.refined(index[1])
-        solver = self._build_solver(grid, timeline, self._reading(grid))
+        solver = self._build_solver(grid, timeline, self._readout(grid))
         if grid.nodes * len(timeline.step_lengths) <= _MOST_NODES_KEPT:
             self._solvers[index] = solver
         return solver
 
-    def _reading(self, grid: Grid) -> Floats | Sums:
+    def _readout(self, grid: Grid) -> Floats | WeightedSums:
+        """The weights that sum up the surviving mass, or else the sums that a field needs."""
         if self._field:
             return self._field.sums(grid, self._points - self._origin)
         shares = np.asarray(self.resolved_functional.survival(grid.points(), grid.h), np.float64)

@@ -12,13 +12,13 @@ from mimc_core import ConfigError, Floats, Index
 from mimc_zakai import truth
 from mimc_zakai.loss_problem import LossProblem, Orders, Solver
 from mimc_zakai.mesh.damping import Damping
-from mimc_zakai.mesh.grid import Grid, Sums
+from mimc_zakai.mesh.grid import Grid, WeightedSums
 from mimc_zakai.mesh.limits import MAX_DATES
 from mimc_zakai.mesh.stability import check_stable
 from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.schemes import Scheme
-from mimc_zakai.validation import checked_number, chosen, number, positive
+from mimc_zakai.validation import checked_number, number, positive, resolve_choice
 
 Boundary = Literal["none", "absorbing", "monitored"]
 
@@ -53,11 +53,11 @@ class Zakai(LossProblem):
         super().__attrs_post_init__()
         if self.grid(0).nodes < 3:
             raise ConfigError.expected("h0", f"at most {self.x_max / 4:g}, for 4 cells", self.h0)
-        _ = self.resolved_scheme, self._cut_every
+        _ = self.resolved_scheme, self._monitoring_interval  # validates their keys
 
     @cached_property
     def resolved_scheme(self) -> Scheme:
-        return chosen("scheme", self.scheme, Scheme, "mimc_zakai_schemes")  # type: ignore[type-abstract]
+        return resolve_choice("scheme", self.scheme, Scheme, "mimc_zakai_schemes")  # type: ignore[type-abstract]
 
     @cached_property
     def damping(self) -> Damping:
@@ -70,7 +70,7 @@ class Zakai(LossProblem):
         return checked_number("k0", self.k0, 'a positive number or "auto"', lambda k0: k0 > 0)
 
     @cached_property
-    def _cut_every(self) -> float | None:
+    def _monitoring_interval(self) -> float | None:
         if self.boundary != "monitored":
             if self.monitor_every is not None:
                 message = 'has no effect here. Set boundary = "monitored", or leave it out'
@@ -83,7 +83,7 @@ class Zakai(LossProblem):
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline.through(self.report_dates, self._cut_every, self.resolved_k0)
+        return Timeline.through(self.report_dates, self._monitoring_interval, self.resolved_k0)
 
     def grid(self, level: int) -> Grid:
         x_min = 0.0 if self.boundary == "absorbing" else self.x_min
@@ -94,8 +94,10 @@ class Zakai(LossProblem):
         at_left, at_right = truth.truncation_errors(self.x0, self.mu, T, left, right)
         if self.boundary == "absorbing":
             at_left = 0.0
-        elif self._cut_every:  # the trip from 0 to the end and back must fit between two dates
-            at_left = min(at_left, math.exp(-2 * left**2 / self._cut_every))
+        elif (
+            self._monitoring_interval
+        ):  # the trip from 0 to the end and back must fit between two dates
+            at_left = min(at_left, math.exp(-2 * left**2 / self._monitoring_interval))
         reach = 6 * math.sqrt(T)
         x_min = math.floor(min(self.x0, 0) - reach)
         x_max = math.ceil(max(self.x0 + max(self.mu, 0) * T, 0) + reach)
@@ -108,14 +110,16 @@ class Zakai(LossProblem):
     def _check_stable(self, index: Index, h: float, k: float) -> None:
         check_stable(self.resolved_scheme, index, h, k, self.mu, self.rho)
 
-    def _build_solver(self, grid: Grid, timeline: Timeline, reading: Floats | Sums) -> Solver:
+    def _build_solver(
+        self, grid: Grid, timeline: Timeline, readout: Floats | WeightedSums
+    ) -> Solver:
         from mimc_zakai.kernel.solver import scheme_solver
 
         scheme = self.resolved_scheme
         steps = [scheme.step(grid.h, k, self.mu, self.rho) for k in timeline.step_lengths]
         # Keeping half of the node at 0 makes a cut second order in h.
-        cut = np.heaviside(grid.points()[: -grid.first], 0.5) if self._cut_every else None
-        return scheme_solver(timeline, grid.dirac(self.x0), reading, steps, cut)
+        cut = np.heaviside(grid.points()[: -grid.first], 0.5) if self._monitoring_interval else None
+        return scheme_solver(timeline, grid.dirac(self.x0), readout, steps, cut)
 
     def _orders(self) -> tuple[Orders, Orders] | None:
         mean, variance = self.resolved_scheme.mean_orders, self.resolved_scheme.variance_orders
@@ -130,6 +134,8 @@ class Zakai(LossProblem):
     def _exact_outputs(self) -> list[float] | None:
         if self._payoff or self._field or self.boundary == "none":
             return super()._exact_outputs()
-        if self._cut_every:
-            return truth.monitored_losses(self.x0, self.mu, self._cut_every, self.report_dates)
+        if self._monitoring_interval:
+            return truth.monitored_losses(
+                self.x0, self.mu, self._monitoring_interval, self.report_dates
+            )
         return [truth.first_passage(self.x0, self.mu, date) for date in self.report_dates]

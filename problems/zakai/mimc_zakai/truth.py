@@ -41,6 +41,7 @@ class LossLaw:
     ) -> "LossLaw":
         """For a normal signal whose mean is `gap` above the threshold.
 
+        Of its variance, the common part is known once M is, and its own part is not.
         The gap falls at the rate `closing` as the threshold rises.
         """
         own = math.sqrt(own_variance)
@@ -53,7 +54,7 @@ class LossLaw:
         """The derivative of the mean in the threshold."""
         return self.slope * NormalDist(0, math.hypot(1, self.spread)).pdf(self.centre)
 
-    def _quantile(self, level: float) -> float:
+    def _z_at(self, level: float) -> float:
         """The Z at which L = level."""
         if not 0 < level < 1:
             return math.inf if level > 0 else -math.inf
@@ -61,13 +62,13 @@ class LossLaw:
         return gap / self.spread if self.spread else math.copysign(math.inf, gap)
 
     def cdf(self, level: float) -> float:
-        return normal_cdf(self._quantile(level))
+        return normal_cdf(self._z_at(level))
 
     def excess(self, level: float) -> float:
         """E max(L - level, 0), by Gauss-Legendre quadrature on each side of L's steep part."""
         if level <= 0:
             return self.mean() - level
-        low = min(max(self._quantile(level), -_REACH), _REACH)
+        low = min(max(self._z_at(level), -_REACH), _REACH)
         flat = (_REACH - self.centre) / self.spread if self.spread else _REACH
         middle = min(max(flat, low), _REACH)
         nodes, weights = np.polynomial.legendre.leggauss(64)

@@ -1,4 +1,4 @@
-"""Checks of config values, each naming the key at fault."""
+"""Validation of config values. Each error names the key at fault."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -18,6 +18,7 @@ _LARGEST = 1e30
 
 
 def checked_number(key: str, value: Any, what: str, holds: Callable[[float], bool]) -> float:
+    """`value` as a float, if `holds` is true of it. `what` describes such a number to the user."""
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     if not is_real or not abs(value) < math.inf:
         raise ConfigError.expected(key, what, value)
@@ -29,13 +30,16 @@ def checked_number(key: str, value: Any, what: str, holds: Callable[[float], boo
 
 
 def number(
-    default: float, what: str = "a finite number", holds: Callable[[float], bool] = math.isfinite
+    default: float | None,
+    what: str = "a finite number",
+    holds: Callable[[float], bool] = math.isfinite,
 ) -> Any:
-    """An attrs field for a float of which `holds` is true."""
+    """An attrs field for a float of which `holds` is true. If the default is None, so may it be."""
 
     # Not a converter, which would hide the field's annotation from the config reader.
     def validate(owner: object, field: Any, value: object) -> None:
-        object.__setattr__(owner, field.name, checked_number(field.name, value, what, holds))
+        if value is not None or default is not None:
+            object.__setattr__(owner, field.name, checked_number(field.name, value, what, holds))
 
     return attrs.field(default=default, validator=validate)
 
@@ -46,8 +50,10 @@ def positive(default: float) -> Any:
     )
 
 
-def rising(key: str, values: Any, what: str, holds: Callable[[float], bool]) -> tuple[float, ...]:
-    """`values` as a rising list of numbers, each of which `holds`."""
+def increasing_numbers(
+    key: str, values: Any, what: str, holds: Callable[[float], bool]
+) -> tuple[float, ...]:
+    """`values` as strictly increasing floats, if `holds` is true of each."""
     what = f"a rising list of {what}"
     items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     numbers = tuple(checked_number(key, item, what, holds) for item in items)
@@ -56,7 +62,7 @@ def rising(key: str, values: Any, what: str, holds: Callable[[float], bool]) -> 
     return numbers
 
 
-def chosen(
+def resolve_choice(
     key: str, value: object, base: type[Choice], hook: str, options: Mapping[str, Any] | None = None
 ) -> Choice:
     """`value` as an instance of `base`. It may be one, or a subclass, or a registered name.
@@ -74,13 +80,15 @@ def chosen(
     if not is_class and not isinstance(found, base):
         raise ConfigError.expected(key, f"a name or a {base.__name__}", found)
     for name in given:
-        if not is_class or name not in _keys(found):
-            users = [each for each, kind in mimc.registered(hook).items() if name in _keys(kind)]
+        if not is_class or name not in _option_names(found):
+            users = [
+                each for each, kind in mimc.registered(hook).items() if name in _option_names(kind)
+            ]
             wanted = " or ".join(f'"{each}"' for each in users)
             raise ConfigError(f"has no effect here. Set {key} = {wanted}, or leave it out", name)
     made: Any = found
     return cast(Choice, made(**given) if is_class else made)
 
 
-def _keys(kind: Any) -> list[str]:
+def _option_names(kind: Any) -> list[str]:
     return list(attrs.fields_dict(kind)) if isinstance(kind, type) and attrs.has(kind) else []

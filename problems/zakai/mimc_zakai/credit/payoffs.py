@@ -9,21 +9,25 @@ import numpy as np
 from mimc_core import ConfigError, Floats
 from mimc_zakai.functionals import Payoff
 from mimc_zakai.truth import LossLaw
-from mimc_zakai.validation import number, rising
+from mimc_zakai.validation import increasing_numbers, number
 
 # Half the width of the smoothing on the coarsest grid, in log odds of the loss.
 _COARSEST_SMOOTHING = 2.0
 
 
 def _attachments(values: Sequence[float]) -> tuple[float, ...]:
-    points = rising("attachments", values, "shares from 0 to 1 (3% is 0.03)", lambda x: 0 <= x <= 1)
+    points = increasing_numbers(
+        "attachments", values, "shares from 0 to 1 (3% is 0.03)", lambda x: 0 <= x <= 1
+    )
     if len(points) < 2:
         raise ConfigError.expected("attachments", "both ends of a tranche, as in [0, 0.03]", values)
     return points
 
 
 def _levels(values: Sequence[float]) -> tuple[float, ...]:
-    return rising("levels", values, "losses between 0 and 1 (3% is 0.03)", lambda x: 0 < x < 1)
+    return increasing_numbers(
+        "levels", values, "losses between 0 and 1 (3% is 0.03)", lambda x: 0 < x < 1
+    )
 
 
 @attrs.frozen
@@ -63,7 +67,7 @@ class Distribution(Payoff):
     """P(L <= x) for each x in `levels`, with the step smoothed.
 
     The width shrinks as sqrt(h), so the smoothing's bias is one more h^2 term in the differences,
-    where the engine sees it. A third direction for the width cost four times as much work.
+    where the engine sees it. Refining the width as a third direction takes four times the work.
     """
 
     levels: tuple[float, ...] = attrs.field(default=(0.01, 0.02, 0.05), converter=_levels)
@@ -75,14 +79,17 @@ class Distribution(Payoff):
         inside = np.clip(losses, 1e-300, 1 - 1e-16)
         log_odds = np.log(inside / (1 - inside))
         width = _COARSEST_SMOOTHING / 2 ** (level / 2)
-        return [_step((np.log(x / (1 - x)) - log_odds) / width) for x in self.levels]
+        return [_smooth_step((np.log(x / (1 - x)) - log_odds) / width) for x in self.levels]
 
     def expectations(self, law: LossLaw) -> list[float]:
         return [law.cdf(level) for level in self.levels]
 
 
-def _step(x: Floats) -> Floats:
-    """A twice differentiable step over [-1, 1]. Its slope has no second moment: bias is width^4."""
+def _smooth_step(x: Floats) -> Floats:
+    """A twice differentiable step from 0 to 1 over [-1, 1].
+
+    The second moment of its slope is zero, so smoothing with it has a bias of order width^4.
+    """
     x = np.clip(x, -1, 1)
     square = x * x
     return 0.5 + x * (105 - square * (175 - square * (147 - 45 * square))) / 64

@@ -46,6 +46,8 @@ class Spreads(mimc.Statistic):
 
 @attrs.frozen
 class _Legs(mimc.Statistic):
+    """A fair spread is the mean of the protection leg over that of the premium leg."""
+
     rate: float
     dates: Sequence[float]
     names: Sequence[str]

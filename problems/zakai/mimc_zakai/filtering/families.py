@@ -13,6 +13,8 @@ from mimc_zakai.validation import checked_number, number, positive
 
 Function = Callable[..., Any]
 
+_EVERYWHERE = "It must be a finite number everywhere between x_min and x_max"
+
 
 @attrs.frozen
 class Linear:
@@ -99,9 +101,6 @@ def evaluate(key: str, function: Function, x: Floats) -> Floats:
     for bad in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
         raise ConfigError(f"is {values[bad]} at x = {x[bad]:g}. {_EVERYWHERE}", key)
     return values
-
-
-_EVERYWHERE = "It must be a finite number everywhere between x_min and x_max"
 
 
 def _at(key: str, function: Function, x: float) -> float:

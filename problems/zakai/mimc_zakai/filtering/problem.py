@@ -21,8 +21,8 @@ from mimc_zakai.filtering.families import (
 from mimc_zakai.filtering.quadrature import point_masses
 from mimc_zakai.filtering.stability import largest_mesh_ratio
 from mimc_zakai.loss_problem import LossProblem, Orders, Solver
-from mimc_zakai.mesh.grid import Grid, Sums
-from mimc_zakai.mesh.stability import way_out
+from mimc_zakai.mesh.grid import Grid, WeightedSums
+from mimc_zakai.mesh.stability import stability_advice
 from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.truth import LossLaw
@@ -59,7 +59,7 @@ class ZakaiFilter(LossProblem):
         if self.density is None and not self.x_min < self.x0 < self.x_max:
             raise ConfigError.expected("x0", inside, self.x0)
         super().__attrs_post_init__()
-        if not self._coefficients(self._probe)[1].any() and self.density is None:
+        if not self._coefficients(self._probe_grid)[1].any() and self.density is None:
             message = "is 0 everywhere, so a point mass never gets a density. Start from a density"
             raise ConfigError(message, "sigma")
         total = self._masses(self.grid(0))[1].sum()
@@ -79,7 +79,7 @@ class ZakaiFilter(LossProblem):
         return None if self.density is None else function_of("density", self.density, DENSITIES)
 
     @cached_property
-    def _probe(self) -> Grid:
+    def _probe_grid(self) -> Grid:
         """A grid that is fine enough to examine the coefficients on."""
         cells = self.grid(0).nodes + 1
         return self.grid(max(0, math.ceil(math.log2(_PROBE_NODES / cells))))
@@ -114,36 +114,41 @@ class ZakaiFilter(LossProblem):
 
     @cached_property
     def _largest_mesh_ratio(self) -> float:
-        return largest_mesh_ratio(*self._coefficients(self._probe)[1:])
+        return largest_mesh_ratio(*self._coefficients(self._probe_grid)[1:])
 
     def _check_stable(self, index: Index, h: float, k: float) -> None:
         if k > self._largest_mesh_ratio * h * h:
             raise ConfigError(
                 f"the scheme is not mean-square stable at index {index}: it needs gamma^2 <= "
                 "(sigma^2 + gamma^2) / sqrt(2) everywhere, or else a small enough k / h^2. "
-                + way_out(index, h, k, self._largest_mesh_ratio * h * h)
+                + stability_advice(index, h, k, self._largest_mesh_ratio * h * h)
             )
 
-    def _build_solver(self, grid: Grid, timeline: Timeline, reading: Floats | Sums) -> Solver:
+    def _build_solver(
+        self, grid: Grid, timeline: Timeline, readout: Floats | WeightedSums
+    ) -> Solver:
         from mimc_zakai.kernel.solver import filter_solver
 
         start = grid.spread(*self._masses(grid))
-        return filter_solver(timeline, start, reading, grid.h, self._coefficients(grid))
+        return filter_solver(timeline, start, readout, grid.h, self._coefficients(grid))
 
     def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
-        """Moves each end out in turn, with the coefficients held constant past it."""
+        """Warn of an end if the mean loss falls when that end is moved far out.
+
+        The coefficients are held constant past the domain.
+        """
         from mimc_zakai.kernel.solver import filter_solver
 
-        grid, T = self._probe, self.report_dates[-1]
+        grid, T = self._probe_grid, self.report_dates[-1]
         timeline, masses = Timeline.through([T], None, T / _PROBE_STEPS), self._masses(grid)
 
         def mean_loss(wider_left: int, wider_right: int) -> float:
             wide = Grid(grid.h, grid.first - wider_left, grid.last + wider_right)
             drift, sigma, gamma = self._coefficients(wide)
-            # The mean is the solution for a signal that keeps all of its noise to itself.
-            hidden = np.array([drift, np.hypot(sigma, gamma), 0 * gamma])
+            # The mean over M solves the same equation with all noise in sigma, and none in gamma.
+            averaged = np.array([drift, np.hypot(sigma, gamma), 0 * gamma])
             survival, loss = grid.h * np.heaviside(wide.points(), 0.5), np.empty((1, 1))
-            solver = filter_solver(timeline, wide.spread(*masses), survival, grid.h, hidden)
+            solver = filter_solver(timeline, wide.spread(*masses), survival, grid.h, averaged)
             solver(np.zeros((1, timeline.steps)), loss)
             return float(loss[0, 0])
 

@@ -17,10 +17,10 @@ from mimc_zakai.schemes import Scheme, Step
 
 _METHODS = ("mimc", "mlmc", "mc")
 _EPSILON = float(np.finfo(np.float64).eps)
-# Node-steps. On a finer mesh a solve is slow, and its rounding hides what the ends do.
+# In nodes times steps. A larger solve is slow, and its rounding hides the effect of the ends.
 _LARGEST_SOLVE = 3e7
 # The share of a standard deviation that the waves left out may reach.
-_MOST_MISSED = 0.05
+_MOST_OMITTED = 0.05
 
 
 class Moments(NamedTuple):
@@ -33,7 +33,7 @@ class Moments(NamedTuple):
 
 
 @attrs.frozen
-class _Averaged(Scheme):
+class _MeanScheme(Scheme):
     """The scheme that the mean of a solution obeys."""
 
     scheme: Scheme
@@ -43,7 +43,7 @@ class _Averaged(Scheme):
         return Step(step.left, step.constant + step.quadratic, 0 * step.linear)
 
 
-class _Silence(Noise):
+class _ZeroNoise(Noise):
     def brownian(self, steps: int, T: float, paths: int | None = None) -> Floats:
         return np.zeros((self.size, steps) if paths is None else (self.size, steps, paths))
 
@@ -62,9 +62,9 @@ def corners_of(index: Index, method: str) -> list[Index]:
 def _mean_between_ends(problem: Zakai, corners: list[Index], depth: int) -> tuple[float, float]:
     """The mean on the problem's own domain, from one solve for each corner, and its rounding."""
     averaged = attrs.evolve(
-        problem, scheme=_Averaged(problem.resolved_scheme), k0=problem.T / problem.steps(0)
+        problem, scheme=_MeanScheme(problem.resolved_scheme), k0=problem.T / problem.steps(0)
     )
-    losses = averaged.sample(corners[::-1], _Silence(1))[::-1].astype(np.complex128)
+    losses = averaged.sample(corners[::-1], _ZeroNoise(1))[::-1].astype(np.complex128)
     mean = differences.from_values(losses.reshape((2,) * depth + (1,)), depth).flat[-1].real
     space, time = corners[-1]
     rounding = 4 * _EPSILON * (problem.steps(time) + problem.T / problem.grid(space).h ** 2)
@@ -93,8 +93,8 @@ def exact_moments(problem: Zakai, index: Index, method: str = "mimc") -> Moments
     # A power's relative error grows with its exponent. Rounding in one wave's weight or factor is
     # absolute, so no differencing makes it smaller.
     relative, floor = 4 * _EPSILON * waves.steps, _EPSILON * waves.scale
-    missed = square.missed + floor
-    if square.missed > max(_MOST_MISSED * math.sqrt(square.value), 1e-6 * square.spread):
+    missed = square.omitted_rms + floor
+    if square.omitted_rms > max(_MOST_OMITTED * math.sqrt(square.value), 1e-6 * square.total_rms):
         raise ConfigError(
             f"at index {index}, more than the limit of {MOST_WAVES:,} waves are still alive at "
             "time T. Ask for a lower level in space, or damp them with a smaller k0."
@@ -105,5 +105,5 @@ def exact_moments(problem: Zakai, index: Index, method: str = "mimc") -> Moments
         solved, rounding = _mean_between_ends(problem, corners, depth)
         if abs(solved - mean) > rounding:
             mean, mean_error = solved, rounding
-    variance_error = relative * square.spread**2 + missed * (2 * math.sqrt(variance) + missed)
+    variance_error = relative * square.total_rms**2 + missed * (2 * math.sqrt(variance) + missed)
     return Moments(mean, variance, mean_error, variance_error)

@@ -11,7 +11,7 @@ from mimc_zakai.fourier.scope import check_levels, check_linear_loss
 from mimc_zakai.problem import Zakai
 
 # Rates are fitted to moments that are this many times their error.
-_TRUSTED = 10
+_LEAST_SIGNAL_TO_ERROR = 10
 
 
 def exact_rates(problem: Zakai, max_index: Index, method: str = "mimc") -> mimc.RatesResult:
@@ -32,8 +32,10 @@ def exact_rates(problem: Zakai, max_index: Index, method: str = "mimc") -> mimc.
 
     moments = {index: exact_moments(problem, mesh, method) for index, mesh in meshes.items()}
     costs = {i: sum(map(problem.work, corners_of(mesh, method))) for i, mesh in meshes.items()}
-    means = {i: _trusted(each.mean, each.mean_error) for i, each in moments.items()}
-    variances = {i: _trusted(each.variance, each.variance_error) for i, each in moments.items()}
+    means = {i: _nan_if_swamped(each.mean, each.mean_error) for i, each in moments.items()}
+    variances = {
+        i: _nan_if_swamped(each.variance, each.variance_error) for i, each in moments.items()
+    }
     names = list(problem.direction_names())
     return mimc.RatesResult(
         indices=[
@@ -47,18 +49,18 @@ def exact_rates(problem: Zakai, max_index: Index, method: str = "mimc") -> mimc.
         work=0.0,
         seconds=time.perf_counter() - started,
         warnings=[
-            *_lost("mean", means),
-            *_lost("variance", variances),
+            *_swamped_warnings("mean", means),
+            *_swamped_warnings("variance", variances),
             *problem.index_warnings(list(meshes.values())),
         ],
         config={"problem": {"name": "zakai"}, "method": method},
     )
 
 
-def _trusted(value: float, error: float) -> float:
-    return value if abs(value) > _TRUSTED * error else math.nan
+def _nan_if_swamped(value: float, error: float) -> float:
+    return value if abs(value) > _LEAST_SIGNAL_TO_ERROR * error else math.nan
 
 
-def _lost(name: str, values: dict[Index, float]) -> list[str]:
+def _swamped_warnings(name: str, values: dict[Index, float]) -> list[str]:
     lost = ", ".join(str(index) for index, value in values.items() if math.isnan(value))
     return [f"The {name} is zero or lost in rounding, and not fitted, at {lost}."] if lost else []

@@ -41,7 +41,7 @@ def check_levels(key: str, index: object) -> Index:
 
 
 def check_linear_loss(problem: object) -> Zakai:
-    """Refuse, besides, an output that is not linear in the solution."""
+    """As `check_problem`, and refuse any output but one number that is linear in the solution."""
     problem = check_problem(problem)
     if problem.boundary != "none":
         key, why = "boundary", "a barrier mixes the waves"

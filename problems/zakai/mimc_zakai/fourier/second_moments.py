@@ -16,7 +16,7 @@ from mimc_zakai.fourier.waves import Waves
 
 MOST_WAVES = 1500
 
-# Waves are left out, weakest first, while their spreads add up to less than this share of all.
+# Waves are left out, weakest first, while their root mean squares add up to this share of all.
 _NEGLIGIBLE = 1e-8
 # Past this many waves the double sum is slow, and is taken further only for a large gain.
 _MANY_WAVES, _GOOD_ENOUGH = 250, 5e-4
@@ -25,9 +25,9 @@ _PAIRS_AT_ONCE = 2048
 
 class MeanSquare(NamedTuple):
     value: float
-    spread: float
+    total_rms: float
     """The sum of all waves' root mean squares. What cancels in the double sum is of this size."""
-    missed: float
+    omitted_rms: float
     """The same sum over the waves left out: a bound on the error in the root of `value`."""
     kept: np.ndarray
     """The waves that `value` counts."""
@@ -39,7 +39,7 @@ def _pair_moments(weights: Complexes, one_step: Complexes, like: Waves) -> Float
     return differences.mixed_difference(weights, at_end, depth).real
 
 
-def _spreads(waves: Waves) -> Floats:
+def _root_mean_squares(waves: Waves) -> Floats:
     """The root mean square of each wave's part in the difference."""
     shape, count = (2,) * (2 * waves.depth) + (-1,), waves.weights.shape[-1]
     weights = waves.weights.reshape(-1, count)
@@ -83,18 +83,18 @@ def _double_sum(waves: Waves) -> float:
 
 
 def mean_square(waves: Waves) -> MeanSquare:
-    spreads = _spreads(waves)
-    strongest_first = np.argsort(-spreads)
-    tails = np.append(np.cumsum(spreads[strongest_first[::-1]])[::-1], 0.0)
+    sizes = _root_mean_squares(waves)
+    strongest_first = np.argsort(-sizes)
+    tails = np.append(np.cumsum(sizes[strongest_first[::-1]])[::-1], 0.0)
 
-    def down_to(missed: float, most: int) -> MeanSquare:
-        count = min(int((tails > missed).sum()), most)
+    def down_to(omitted_rms: float, most: int) -> MeanSquare:
+        count = min(int((tails > omitted_rms).sum()), most)
         kept = strongest_first[:count]
         value = _double_sum(waves.only(kept)) if count else 0.0
         return MeanSquare(max(value, 0.0), float(tails[0]), float(tails[count]), kept)
 
     first = down_to(_NEGLIGIBLE * tails[0], _MANY_WAVES)
     enough = _GOOD_ENOUGH * math.sqrt(first.value)
-    if first.missed <= max(enough, _NEGLIGIBLE * first.spread):
+    if first.omitted_rms <= max(enough, _NEGLIGIBLE * first.total_rms):
         return first
     return down_to(enough, MOST_WAVES)

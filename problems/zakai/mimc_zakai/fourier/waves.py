@@ -1,4 +1,7 @@
-"""A difference of losses as a sum over waves, on a ring too long for mass to go round."""
+"""A difference of losses as a sum over waves.
+
+The line is replaced by a ring: a periodic domain so long that no mass goes round it by time T.
+"""
 
 import math
 

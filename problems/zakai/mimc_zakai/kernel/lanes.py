@@ -36,7 +36,7 @@ ALIGNMENT_SLACK = 8
 NEVER_SUBNORMAL = 1e-200
 """Added to a density: its tails would otherwise underflow, which is slow."""
 
-# Those of numba's target, which need not be this processor: they are what keys its cache.
+# numba keys its cache by the features of its target, which need not be those of this processor.
 _FEATURES = numba.config.CPU_FEATURES
 HAS_WIDE_REGISTERS = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
 

@@ -9,7 +9,7 @@ from mimc_zakai.kernel import stepping
 from mimc_zakai.kernel.lanes import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
 from mimc_zakai.kernel.sweeps import GENERAL, NARROW, PAIRED, Program
 from mimc_zakai.kernel.tridiagonal import factorise
-from mimc_zakai.mesh.grid import Sums
+from mimc_zakai.mesh.grid import WeightedSums
 from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.schemes import Step
 
@@ -18,6 +18,7 @@ _MOST_NODES_FOR_16_LANES = 2**17
 
 
 def _shape(right: Floats) -> int:
+    """The cheapest of the kernel's loops that can apply these stencils."""
     far_left, left, _, near_right, far_right = right.T
     excess = np.abs(right.sum(axis=2) - (1, 0, 0))
     if (excess > 1e-15 * np.abs(right).sum(axis=2)).any():  # the stencil does not keep mass
@@ -29,6 +30,7 @@ def _shape(right: Floats) -> int:
 
 
 def _factors(left: Floats) -> Floats:
+    """The LU factors of each matrix for a sweep from either side, as `Program` holds them."""
     kinds, nodes, _ = left.shape
     padded = np.zeros((kinds, 2, nodes + 2, 3))
     factors = padded[:, :, :nodes]
@@ -48,7 +50,7 @@ class Solver:
         self,
         timeline: Timeline,
         start: Floats,
-        reading: Floats | Sums,
+        readout: Floats | WeightedSums,
         left: Floats,
         right: Floats,
         speed: Floats | None = None,
@@ -56,25 +58,26 @@ class Solver:
     ) -> None:
         """`left[kind]` has a row for each node, and `right[kind, p]` multiplies Z^p.
 
-        Each date gives the loss 1 - reading . V, or else the `Sums` that are asked for.
+        Each date gives the loss 1 - readout . V, or else the `WeightedSums` that are asked for.
         """
-        if isinstance(reading, Sums):
-            whole, spans, weights = 0.0, reading.spans, -reading.weights
+        if isinstance(readout, WeightedSums):
+            offset, spans, weights = 0.0, readout.spans, -readout.weights
         else:
-            whole, spans, weights = 1.0, np.array([[0, len(start)]], dtype=np.int64), reading
-        # The noise comes in equal steps. Scaled to standard normals, it serves any others too.
-        k = float(timeline.table[:, 0] @ np.take(timeline.step_lengths, timeline.table[:, 1]))
+            offset, spans, weights = 1.0, np.array([[0, len(start)]], dtype=np.int64), readout
+        # The noise comes in equal steps of length k. Scaled to standard normals, it serves steps of
+        # any length.
+        k = float(timeline.periods[:, 0] @ np.take(timeline.step_lengths, timeline.periods[:, 1]))
         k /= timeline.steps
         stencils = right / np.array([[1], [k**0.5], [k]])
         cut = np.empty(0) if cut is None else cut
         self._program = Program(
             start,
             timeline.steps,
-            timeline.table,
+            timeline.periods,
             stencils,
             _shape(right),
             _factors(left),
-            whole,
+            offset,
             spans,
             weights,
             cut,
@@ -92,18 +95,22 @@ class Solver:
 def scheme_solver(
     timeline: Timeline,
     start: Floats,
-    reading: Floats | Sums,
+    readout: Floats | WeightedSums,
     steps: Sequence[Step],
     cut: Floats | None = None,
 ) -> Solver:
     """For constant coefficients, given as one `Step` for each of the timeline's step lengths."""
     left = np.broadcast_to([[step.left[1:4]] for step in steps], (len(steps), len(start), 3))
     right = np.array([[step.constant, step.linear, step.quadratic] for step in steps])
-    return Solver(timeline, start, reading, left, right, cut=cut)
+    return Solver(timeline, start, readout, left, right, cut=cut)
 
 
 def filter_solver(
-    timeline: Timeline, start: Floats, reading: Floats | Sums, h: float, coefficients: Floats
+    timeline: Timeline,
+    start: Floats,
+    readout: Floats | WeightedSums,
+    h: float,
+    coefficients: Floats,
 ) -> Solver:
     """For the drift, sigma and gamma at each node, which are the rows of `coefficients`."""
     drift, sigma, gamma = coefficients
@@ -115,4 +122,4 @@ def filter_solver(
         right[kind, :, 0] = 0, k**0.5, 0  # dM
         right[kind, :, 1] = -k / 2, 0, k / 2  # (dM^2 - k) / 2
     speed = np.pad([gamma, -gamma[::-1]], [(0, 0), (0, 2)]) / (2 * h)
-    return Solver(timeline, start, reading, left, right, speed=speed)
+    return Solver(timeline, start, readout, left, right, speed=speed)

@@ -64,7 +64,7 @@ def _solve_block(
                     mass = fma(program.weights[used], load(like, state, j + 2), mass)
                     used += 1
                 for position in range(min(width(like), dw.shape[0] - path)):
-                    losses[path + position, report] = program.whole - lane(mass, position)
+                    losses[path + position, report] = program.offset - lane(mass, position)
                 report += 1
         if periods[period, 3]:
             for j in range(len(program.cut)):
@@ -83,8 +83,8 @@ def solve(
     """Write each date's reports in turn to `losses[path]`, for each row of increments `dw`.
 
     `speed` is None for constant coefficients, or has a row for each side, ending in two zeros.
-    `scratch` has room for the state with 16 lanes if `wide`, else 8. None in place of False spares
-    compiling the wide code.
+    `scratch` has room for the state with 16 lanes if `wide`, else 8. If `wide` is None in place of
+    False, numba does not compile the code for 16 lanes.
     """
     state = aligned(scratch)
     path = 0

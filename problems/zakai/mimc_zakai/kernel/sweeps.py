@@ -20,24 +20,25 @@ GENERAL, PAIRED, NARROW = range(3)
 
 
 class Program(NamedTuple):
-    """All that a solve needs but the noise. A `kind` stands for one length of time step."""
+    """All that a solve needs but the noise. `Timeline` defines periods, kinds and cuts."""
 
     start: Floats
+    """The initial density."""
     steps: int
     periods: NDArray[np.int64]
-    """For each period: its steps, their kind, whether to report after it, whether to cut."""
     stencils: Floats
     """[kind, p] multiplies the p-th power of a step's Brownian increment."""
     shape: int
+    """GENERAL, PAIRED or NARROW."""
     factors: Floats
-    """[kind, side, node] has the factor that eliminates, and the two that finish; then zeros."""
-    whole: float
+    """[kind, side, node] has the LU factors (a, b, c) of `factorise`. Two rows of zeros follow."""
+    offset: float
     spans: NDArray[np.int64]
-    """A report is `whole` less a weighted sum over the nodes from [sum, 0] up to [sum, 1]."""
+    """A report is `offset` less a weighted sum over the nodes from [sum, 0] up to [sum, 1]."""
     weights: Floats
-    """Those of each sum in turn."""
+    """The weights of the first sum, then those of the second, and so on."""
     cut: Floats
-    """Multiplies the first nodes at a cut."""
+    """The share of the density that a cut leaves at each of the first nodes."""
 
 
 class Sweep(NamedTuple):
@@ -93,6 +94,7 @@ def begin(like: Lanes, sweep: Sweep) -> None:
 
 @inner
 def finish(like: Lanes, sweep: Sweep) -> None:
+    """Turn a half-solved state into the solved one."""
     v = like
     for j in range(len(sweep.program.start)):
         v = _finished(sweep, j, v)

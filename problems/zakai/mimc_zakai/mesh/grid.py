@@ -18,12 +18,13 @@ def cells(length: float, size: float) -> int:
     return math.ceil(length / size * (1 - 1e-12))
 
 
-class Sums(NamedTuple):
-    """Weighted sums of the solution, each over a span of interior nodes: its start and its stop."""
+class WeightedSums(NamedTuple):
+    """Several weighted sums of the solution, each over a span of consecutive interior nodes."""
 
     spans: NDArray[np.int64]
+    """A row (start, stop) for each sum."""
     weights: Floats
-    """Those of each sum in turn."""
+    """The weights of the first sum, then those of the second, and so on."""
 
 
 @attrs.frozen
@@ -76,8 +77,11 @@ class Grid:
         return density[1:-1]
 
     def interpolation(self, points: Floats, scales: Floats) -> tuple[NDArray[np.int64], Floats]:
-        """The first node that each point is read from, counted from the left end, and Lagrange's
-        weights times `scales`, as [node, point]."""
+        """Lagrange interpolation at `points`, each from the six nodes around it.
+
+        Gives the first of those nodes for each point, counted from the left end, and the weights
+        as [node, point], multiplied by the point's entry in `scales`.
+        """
         size = self.nodes + 2
         count = min(_LAGRANGE_NODES, size)
         position = points / self.h - self.first

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai.schemes import Compact, Scheme, Step, Wide
 
-# Waves of about sqrt(k) in length decide, and on a fine grid their angles are tiny.
+# Waves about sqrt(k) long are the first to grow, and on a fine grid their angles are tiny.
 _ANGLES = np.concatenate([np.geomspace(1e-6, 0.1, 96), np.linspace(0.1, np.pi, 97)])
 
 
@@ -46,7 +46,7 @@ def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rh
                 stable = middle
             else:
                 unstable = middle
-        advice = way_out(index, h, k, stable)
+        advice = stability_advice(index, h, k, stable)
     condition = f": it needs {scheme.stability_condition}" if scheme.stability_condition else ""
     raise ConfigError(
         f"the scheme is not mean-square stable at index {index}, where h = {h:.4g}, k = {k:.4g} "
@@ -54,7 +54,7 @@ def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rh
     )
 
 
-def way_out(index: Index, h: float, k: float, longest: float) -> str:
+def stability_advice(index: Index, h: float, k: float, longest: float) -> str:
     """What to change, where `k` is longer than the `longest` stable step."""
     ratios = f"Here k / h^2 is {k / h**2:.4g} and may be at most {longest / h**2:.3g}."
     if index[0] > index[1]:

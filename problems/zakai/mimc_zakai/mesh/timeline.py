@@ -15,10 +15,15 @@ _SAME = 1e-9
 
 @attrs.frozen(eq=False)
 class Timeline:
-    """The periods between dates, each cut into equal steps."""
+    """The periods between dates, each divided into equal steps.
 
-    table: NDArray[np.int64]
-    """For each period: its steps, their kind, whether a report follows, whether a cut does."""
+    At the end of a period the outputs may be reported, and there may be a *cut*, at which a
+    monitored barrier removes the mass left of 0. Steps of one length are of one *kind*, and share
+    their matrices.
+    """
+
+    periods: NDArray[np.int64]
+    """A row for each: the number of steps, their kind, whether to report, whether to cut."""
 
     step_lengths: tuple[float, ...]
     """The length of each kind of step."""
@@ -43,14 +48,14 @@ class Timeline:
             kind, _ = kinds.setdefault(f"{k:.10e}", (len(kinds), k))
             rows.append((steps, kind, *stops[time]))
             before = time
-        table = np.array(rows, dtype=np.int64)
-        return cls(table, tuple(k for _, k in kinds.values()), int(table[:, 0].sum()))
+        periods = np.array(rows, dtype=np.int64)
+        return cls(periods, tuple(k for _, k in kinds.values()), int(periods[:, 0].sum()))
 
     def refined(self, level: int) -> "Timeline":
         """The same periods, after quartering the steps `level` times."""
         ratio = 4**level
         lengths = tuple(k / ratio for k in self.step_lengths)
-        return Timeline(self.table * [ratio, 1, 1, 1], lengths, self.steps * ratio)
+        return Timeline(self.periods * [ratio, 1, 1, 1], lengths, self.steps * ratio)
 
 
 def brownian_increments(noise: Noise, steps: int, T: float) -> Floats:

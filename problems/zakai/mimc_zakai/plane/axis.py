@@ -11,9 +11,9 @@ from mimc_zakai.mesh.truncation import truncation_warnings
 
 # A Brownian motion strays this many standard deviations with probability 7e-8.
 _REACH = 5.4
-# Past this many standard deviations from 0, rounding errors hide the loss.
+# If the particle ends more standard deviations than this from 0, rounding hides the loss.
 _RAREST = 6.0
-# Past this many, they blur the grid.
+# If it starts farther out than this many, rounding blurs the positions of the nodes.
 _FARTHEST = 1e9
 
 
@@ -33,7 +33,7 @@ class Axis:
         return (self.start + self.mu * self.T) / math.sqrt(self.T)
 
     def safe_ends(self, margin: float) -> tuple[float, float]:
-        """Ends that absorb little next to a loss that is `margin` standard deviations away."""
+        """Ends that absorb little mass, even compared with a loss as small as Phi(-`margin`)."""
         spread, drift = math.sqrt(self.T), self.mu * self.T
         reach = spread * math.hypot(_REACH, min(max(margin, 0), _RAREST))
         never_reached = self.start + min(drift, 0) - reach

@@ -45,7 +45,7 @@ def scratch_size(lines: int, length: int) -> int:
 
 @inner
 def _place(turn: int, step: int, lines: int, length: int) -> int:
-    """Where `step` finds the line that it meets at its `turn`."""
+    """The first row in the buffer of the line that `step` reaches as number `turn`."""
     return (lines + 1 - turn if step % 2 else turn + 4) * (length + 2)
 
 
@@ -134,18 +134,18 @@ def solve(
     k: float,
     scale_across: float,
     across: Floats,
-    ends_across: Floats,
+    vectors_across: Floats,
     scale_along: float,
     along: Floats,
-    ends_along: Floats,
+    vectors_along: Floats,
     scratch: Floats,
     losses: Floats,
 ) -> None:
     """Write the loss to `losses` for each row of the Brownian increments `dm`.
 
-    For each axis, `scale` is sqrt(rho) / 2h, and `ends` has two rows: the start and the weights of
-    survival. `along` has the LU factors along a line; `across` has those across the lines, first
-    forwards and then backwards.
+    For each axis, `scale` is sqrt(rho) / 2h, and `vectors` has two rows: the initial density, and
+    the weights that sum up the surviving mass. `along` has the LU factors along a line; `across`
+    has those across the lines, first forwards and then backwards.
     """
     like, state = zeros(LANES), aligned(scratch)
     lines, length = across.shape[1], along.shape[0]
@@ -155,7 +155,7 @@ def solve(
         for i in range(lines):
             first = _place(i, 0, lines, length)
             for j in range(length):
-                store(state, first + j, splat(like, ends_across[0, i] * ends_along[0, j]))
+                store(state, first + j, splat(like, vectors_across[0, i] * vectors_along[0, j]))
         for step in range(steps):
             a = _noise_weights(increment(like, dm_across, path, step, merged), scale_across, k)
             b = _noise_weights(increment(like, dm_along, path, step, merged), scale_along, k)
@@ -165,9 +165,9 @@ def solve(
         for turn in range(lines):
             first, total = _place(turn, steps, lines, length), like
             for j in range(length):
-                total = fma(ends_along[1, j], load(like, state, first + j), total)
+                total = fma(vectors_along[1, j], load(like, state, first + j), total)
             own, carried = _back_factors(across, turn, steps)
             line = fma(carried, line, own * total)
-            mass = fma(ends_across[1, lines - 1 - turn if steps % 2 else turn], line, mass)
+            mass = fma(vectors_across[1, lines - 1 - turn if steps % 2 else turn], line, mass)
         for position in range(min(LANES, len(losses) - path)):
             losses[path + position] = 1.0 - lane(mass, position)

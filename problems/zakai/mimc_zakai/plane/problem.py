@@ -16,7 +16,7 @@ from mimc_zakai.mesh.timeline import brownian_increments
 from mimc_zakai.plane.axis import Axis
 from mimc_zakai.plane.stability import check_stable, is_stable
 from mimc_zakai.plane.truth import outside_quadrant
-from mimc_zakai.validation import checked_number, number, positive
+from mimc_zakai.validation import number, positive
 
 if TYPE_CHECKING:
     from mimc_zakai.plane.solver import Solver
@@ -26,18 +26,8 @@ MAX_GRID_NODES = 2**22
 _MOST_NODES_KEPT = 2**13
 
 
-def _share() -> Any:
+def _common_share() -> Any:
     return number(0.2, "a number of at least 0 and below 1", lambda rho: 0 <= rho < 1)
-
-
-def _derived(what: str = "a finite number", least: float = -math.inf) -> Any:
-    """A field whose default, None, stands for a value that follows the other keys."""
-
-    def validate(owner: object, field: Any, value: object) -> None:
-        number = checked_number(field.name, value, what, lambda x: x > least)
-        object.__setattr__(owner, field.name, number)
-
-    return attrs.field(default=None, validator=attrs.validators.optional(validate))
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -56,15 +46,16 @@ class Zakai2D(mimc.Sampler):
     y0: float = number(2.0)
     mu_x: float = number(0.0809)
     mu_y: float = number(0.0809)
-    rho_x: float = _share()
-    rho_y: float = _share()
+    rho_x: float = _common_share()
+    rho_y: float = _common_share()
     rho_xy: float = number(0.45, "a number from -1 to 1", lambda rho: abs(rho) <= 1)
-    x_min: float | None = _derived()
-    x_max: float | None = _derived()
-    y_min: float | None = _derived()
-    y_max: float | None = _derived()
-    h0: float | None = _derived("a positive number", 0)
-    k0: float | None = _derived("a positive number", 0)
+    # Left at None, these are derived from the keys above.
+    x_min: float | None = number(None)
+    x_max: float | None = number(None)
+    y_min: float | None = number(None)
+    y_max: float | None = number(None)
+    h0: float | None = number(None, "a positive number", lambda x: x > 0)
+    k0: float | None = number(None, "a positive number", lambda x: x > 0)
 
     def __attrs_post_init__(self) -> None:
         _ = self._coarsest
@@ -81,6 +72,7 @@ class Zakai2D(mimc.Sampler):
 
     @cached_property
     def _coarsest(self) -> tuple[Grid, Grid, int]:
+        """The grids in x and y, and the number of steps, at index (0, 0, 0)."""
         x, y = self.axes
         margin = min(x.margin, y.margin)
         ends = x.ends(self.x_min, self.x_max, margin), y.ends(self.y_min, self.y_max, margin)

@@ -14,8 +14,8 @@ from mimc_zakai.plane.axis import Axis
 from mimc_zakai.schemes import Wide
 
 
-def _prepared(axis: Axis, grid: Grid, k: float) -> tuple[float, Floats, Floats]:
-    """The noise's scale, the LU factors both ways, and the start above the weights of survival."""
+def _axis_arguments(axis: Axis, grid: Grid, k: float) -> tuple[float, Floats, Floats]:
+    """What `kernel.solve` needs for one axis: its `scale`, its LU factors and its `vectors`."""
     row = Wide().step(grid.h, k, axis.mu, axis.rho).left[1:4]
     factors = np.array([np.tile(each, (grid.nodes, 1)) for each in (row, row[::-1])])
     for matrix in factors:
@@ -30,8 +30,8 @@ class Solver:
     def __init__(self, axes: Sequence[Axis], grids: Sequence[Grid], steps: int, k: float) -> None:
         # Lines run along the shorter axis, so that a few of them always fit in the cache.
         across, along = self._order = (0, 1) if grids[0].nodes >= grids[1].nodes else (1, 0)
-        scale, factors, ends = _prepared(axes[along], grids[along], k)
-        prepared = (*_prepared(axes[across], grids[across], k), scale, factors[0], ends)
+        scale, factors, vectors = _axis_arguments(axes[along], grids[along], k)
+        prepared = (*_axis_arguments(axes[across], grids[across], k), scale, factors[0], vectors)
         self._arguments = (steps, k, *prepared)
         self._scratch_size = kernel.scratch_size(grids[across].nodes, grids[along].nodes)
 
