@@ -20,6 +20,7 @@ def test_a_half_serves_up_to_level_12_as_in_the_paper():
     assert fourier.k0_bound(Zakai(), 12) >= 0.5 > fourier.k0_bound(Zakai(), 13)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize("keys", [{}, {"rho": 0.5}, {"boundary": "monitored"}, {"dates": [2.5, 5]}])
 def test_auto_in_a_config_is_the_bound_at_the_finest_grid(keys):
     k0 = fourier.k0_bound(Zakai(rho=keys.get("rho", 0.2)), 15)
@@ -31,6 +32,7 @@ def test_auto_in_a_config_is_the_bound_at_the_finest_grid(keys):
     assert Zakai(k0="auto", **keys).index_warnings([(15, 0)]) == []
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_auto_in_a_file_silences_the_warning_of_a_run(tmp_path):
     path = tmp_path / "config.toml"
     for k0, warned in (("2.5", True), ('"auto"', False)):
@@ -40,6 +42,7 @@ def test_auto_in_a_file_silences_the_warning_of_a_run(tmp_path):
     assert result.estimate == pytest.approx(Zakai().exact_value(), abs=4 * 3e-4)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_default_run_has_no_warning():
     assert mimc.run("zakai", seed=1).warnings == []
 

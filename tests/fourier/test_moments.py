@@ -16,6 +16,7 @@ from mimc_zakai import Zakai, fourier
 REFERENCE = json.loads((Path(__file__).parents[1] / "zakai" / "reference.json").read_text())
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
     "row", REFERENCE["moments"], ids=lambda row: "{scheme}-{functional}-{index}".format(**row)
 )

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from paper.least_work import Ranking, closed, continued_terms
 from paper.tables import compare
+from typeguard import suppress_type_checks
 
 from mimc_zakai import Zakai, fourier
 
 
 @pytest.fixture(scope="module")
 def exact():
-    return fourier.exact_rates(Zakai(), (5, 5)).to_dict()
+    with suppress_type_checks():
+        return fourier.exact_rates(Zakai(), (5, 5)).to_dict()
 
 
 @pytest.mark.parametrize("moment", ["mean", "variance"])

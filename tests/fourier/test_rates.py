@@ -22,17 +22,20 @@ def assert_terms(rates, expected, within):
     assert np.array(rates.variance) == pytest.approx(np.array(expected), abs=within)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(("keys", "terms"), ORDERS)
 def test_exact_moments_show_each_variance_term(keys, terms):
     assert_terms(fourier.exact_rates(Zakai(**keys), (4, 3)).fitted_rates[0], terms, 0.5)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(("keys", "terms"), ORDERS)
 def test_samples_show_each_variance_term(keys, terms):
     # Each exponent must be nearer to its own order than to the rival one, 2 away.
     assert_terms(mimc.rates(Zakai(**keys), (4, 3), 1000, seed=1).fitted_rates[0], terms, 0.8)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_registered_scheme_gets_its_rates():
     class Plugin:
         @mimc.hookimpl
@@ -51,6 +54,7 @@ def test_the_explicit_scheme_gets_its_rates_on_the_diagonal():
     assert (*rates.mean, *rates.variance[0], *rates.cost) == pytest.approx((2, 4, 3), abs=0.1)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_variance_of_zero_has_no_rate():
     result = fourier.exact_rates(Zakai(rho=0), (3, 2))
     assert all(map(math.isnan, result.fitted_rates[0].variance[0]))
@@ -80,6 +84,7 @@ def test_fit_rates_refuses_bad_indices(means):
         mimc.fit_rates(means, {}, {})
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_survey_fills_the_lanes_at_its_finest_index():
     sizes = []
 

@@ -83,6 +83,7 @@ def test_presets_hit_the_truth(preset, sampling):
     assert result.estimate == pytest.approx(0.03686436, abs=3 * 6e-4)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize("keys", [UNEVEN, {"T": 400, "x0": 35, "y0": 1e4, "mu_x": 0, "mu_y": 0}])
 def test_other_parameters_need_no_other_keys(keys):
     problem = Zakai2D(**keys)

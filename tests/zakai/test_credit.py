@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from support.zakai import GivenNoise, increments, mean_path
 
 import mimc_core as mimc
@@ -31,7 +31,7 @@ def test_exact_values_match_independent_figures(keys, truth, digits):
 @given(centre=st.floats(-4, 2), spread=st.floats(0.05, 10), level=st.floats(0.001, 0.99))
 def test_the_expected_excess_is_the_integral_of_the_tail(centre, spread, level):
     def tail(z):
-        return stats.norm.sf((z - centre) / spread) * stats.norm.pdf(z)
+        return special.ndtr((centre - z) / spread) * math.exp(-z * z / 2) / math.sqrt(math.tau)
 
     low = stats.norm.ppf(level)
     expected = integrate.quad(tail, low, 9, points=[max(centre, low)], epsabs=1e-12)[0]

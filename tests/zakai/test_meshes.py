@@ -65,6 +65,7 @@ def test_variances_decay_smoothly_from_an_off_grid_start():
     np.testing.assert_allclose(spreads[:-1] / spreads[1:], 4, rtol=0.1)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
     "keys",
     [
@@ -81,6 +82,7 @@ def test_the_mean_converges_to_the_closed_form(keys):
     assert total == pytest.approx(problem.exact_value(), abs=2e-5)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
     ("keys", "key"), [({"x_max": 9}, "x_max"), ({"x_min": -1}, "x_min"), ({"mu": 2.5}, "x_max")]
 )

@@ -56,6 +56,7 @@ def test_impossible_indices_are_refused_before_allocating(index):
     assert "index" in str(refusal(Zakai().sample, [index], mimc.Noise(1)))
 
 
+@pytest.mark.usefixtures("unchecked")
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(rho=st.floats(0, 0.95), level=st.integers(0, 6))
 def test_the_explicit_scheme_is_stable_just_up_to_its_known_limit(rho, level):

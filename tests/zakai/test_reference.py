@@ -35,12 +35,14 @@ def test_loss_on_a_fixed_path(row):
     assert loss[0, 0] == pytest.approx(row["loss"], abs=1e-11)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_exact_means():
     for row in REFERENCE["moments"]:
         mean = mean_path(problem_of(row), tuple(row["index"]))
         assert mean == pytest.approx(row["mean"], rel=1e-4, abs=2e-11), label(row)
 
 
+@pytest.mark.usefixtures("unchecked")
 @pytest.mark.parametrize(
     "row",
     [row for row in REFERENCE["moments"] if row["index"][0] <= 2 and row["index"][1] <= 2],
