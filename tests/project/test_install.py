@@ -2,7 +2,7 @@
 
 import json
 import math
-import site
+import os
 import subprocess
 import sys
 import venv
@@ -15,7 +15,8 @@ EXPECTED_LOSS = 0.007820436332
 
 
 def output_of(*command, cwd=None):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -36,7 +37,8 @@ def home(tmp_path_factory):
     # Borrowing the libraries needs no network. The .pth files among them, which lead to the
     # checkout, are not followed.
     (packages,) = (home / "env").glob("lib/*/site-packages")
-    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    libraries = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
+    (packages / "libraries.pth").write_text("\n".join(libraries))
     return home
 
 
