@@ -20,6 +20,7 @@ from mimc_core.config.jobs import make_job
 from mimc_umbridge import UMBridge
 from mimc_umbridge.inputs import block_widths, read_block
 
+ROOT = Path(__file__).parents[2]
 NORMAL = {"distribution": "normal"}
 CONFIG = """
 tol = 0.02
@@ -183,7 +184,8 @@ def test_listed_levels_reach_the_model_and_end(url):
 
 @pytest.mark.usefixtures("unchecked")
 def test_the_manuals_stand_in_for_l2_sea(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/umbridge.md").read_text(encoding="utf-8")
+    pages = (path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
+    (page,) = (page for page in pages if "# file: ship.py" in page)
     for name, text in re.findall(r"# file: (ship\S+)\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     with served(tmp_path / "ship.py") as address:
@@ -194,6 +196,19 @@ def test_the_manuals_stand_in_for_l2_sea(tmp_path):
     assert (abs(result.estimate - truth) < 3, result.bias) == (True, 0)
     assert f"true mean is {truth:.2f}" in page
     assert make_job(result.config, {}).sampler.last_levels() == [6]
+
+
+def test_the_server_and_config_of_the_first_release_still_work(tmp_path):
+    page = (ROOT / "tests/released/examples/umbridge.txt").read_text(encoding="utf-8")
+    server, config = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "server.py").write_text(server)
+    (tmp_path / "config.toml").write_text(config)
+    with served(tmp_path / "server.py") as address:
+        sampler = make_job(tmp_path / "config.toml", {"problem.url": address}).sampler
+        (values,) = sampler.sample([(2,)], mimc.Noise(5, seed=1))
+    noise = mimc.Noise(5, seed=1)
+    rate, dw = 0.2 + 0.2 * noise.uniform(1), noise.brownian(4, 1.0)
+    assert values == pytest.approx(np.prod(1 + rate / 4 + 0.2 * dw, axis=1))
 
 
 def test_a_server_that_is_down_or_is_something_else_is_bad_input(url, dead_url):
