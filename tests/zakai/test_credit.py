@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from support.zakai import GivenNoise, increments, mean_path
 
 import mimc_core as mimc
 from mimc_zakai import Zakai
-from mimc_zakai.payoffs import Distribution, Tranche
-from mimc_zakai.timeline import Timeline
+from mimc_zakai.credit.payoffs import Distribution, Tranche
+from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.truth import LossLaw
 
 
@@ -31,7 +31,7 @@ def test_exact_values_match_independent_figures(keys, truth, digits):
 @given(centre=st.floats(-4, 2), spread=st.floats(0.05, 10), level=st.floats(0.001, 0.99))
 def test_the_expected_excess_is_the_integral_of_the_tail(centre, spread, level):
     def tail(z):
-        return stats.norm.sf((z - centre) / spread) * stats.norm.pdf(z)
+        return special.ndtr((centre - z) / spread) * math.exp(-z * z / 2) / math.sqrt(math.tau)
 
     low = stats.norm.ppf(level)
     expected = integrate.quad(tail, low, 9, points=[max(centre, low)], epsabs=1e-12)[0]
@@ -107,7 +107,7 @@ def test_each_paths_loss_matches_repeated_convolution(boundary, dates, error):
 def test_every_time_grid_lands_on_every_date(dates, every, k0, level):
     dates = sorted(dates)
     timeline = Timeline.through([d / 100 for d in dates], every / 100, k0).refined(level)
-    steps, kinds, reports, cuts = timeline.table.T
+    steps, kinds, reports, cuts = timeline.periods.T
     times = 100 * np.cumsum(steps * np.take(timeline.step_lengths, kinds))
     np.testing.assert_allclose(times[reports == 1], dates)
     np.testing.assert_allclose(times[cuts == 1], np.arange(every, dates[-1], every))

@@ -6,18 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.zakai import Euler
 
 import mimc_core as mimc
-from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Scheme, Step, Zakai
-from mimc_zakai.stability import is_stable
+from mimc_zakai import D1, D1_SQUARED, D2, IDENTITY, Functional, Step, Zakai
+from mimc_zakai.mesh.stability import is_stable
 
 NUMBERS = ["mu", "rho", "T", "x0", "x_min", "x_max", "h0", "k0"]
-
-
-class Euler(Scheme):
-    def step(self, h, k, mu, rho):
-        left = IDENTITY + mu * k / (2 * h) * D1 - k / (2 * h**2) * D2
-        return Step(left, constant=IDENTITY, linear=-((rho * k) ** 0.5) / (2 * h) * D1)
 
 
 class MeanPosition(Functional):
@@ -61,6 +56,7 @@ def test_impossible_indices_are_refused_before_allocating(index):
     assert "index" in str(refusal(Zakai().sample, [index], mimc.Noise(1)))
 
 
+@pytest.mark.usefixtures("unchecked")
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(rho=st.floats(0, 0.95), level=st.integers(0, 6))
 def test_the_explicit_scheme_is_stable_just_up_to_its_known_limit(rho, level):

@@ -6,14 +6,14 @@ import attrs
 
 from mimc_core import ConfigError
 from mimc_zakai import truth
-from mimc_zakai.grid import Grid
-from mimc_zakai.loss_problem import NOTICEABLE_MASS, truncation_warning
+from mimc_zakai.mesh.grid import Grid
+from mimc_zakai.mesh.truncation import truncation_warnings
 
 # A Brownian motion strays this many standard deviations with probability 7e-8.
 _REACH = 5.4
-# Past this many standard deviations from 0, rounding errors hide the loss.
+# If the particle ends more standard deviations than this from 0, rounding hides the loss.
 _RAREST = 6.0
-# Past this many, they blur the grid.
+# If it starts farther out than this many, rounding blurs the positions of the nodes.
 _FARTHEST = 1e9
 
 
@@ -33,7 +33,7 @@ class Axis:
         return (self.start + self.mu * self.T) / math.sqrt(self.T)
 
     def safe_ends(self, margin: float) -> tuple[float, float]:
-        """Ends that absorb little next to a loss that is `margin` standard deviations away."""
+        """Ends that absorb little mass, even compared with a loss as small as Phi(-`margin`)."""
         spread, drift = math.sqrt(self.T), self.mu * self.T
         reach = spread * math.hypot(_REACH, min(max(margin, 0), _RAREST))
         never_reached = self.start + min(drift, 0) - reach
@@ -64,8 +64,5 @@ class Axis:
         if low > 0:
             left += truth.ends_below(self.start - low, self.mu, self.T)
             left -= truth.ends_below(self.start, self.mu, self.T)
-        return [
-            truncation_warning(end, error, f"Move {self.name}_{side} outwards, or leave it unset.")
-            for side, end, error in zip(("min", "max"), grid.ends, (left, right), strict=True)
-            if error > NOTICEABLE_MASS
-        ]
+        advice = [f"Move {self.name}_{end} outwards, or leave it unset." for end in ("min", "max")]
+        return truncation_warnings(zip(grid.ends, (left, right), advice, strict=True))

@@ -10,11 +10,13 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
-from mimc_zakai.checks import check_h0, check_k0, checked_number, number, positive
-from mimc_zakai.grid import MAX_STEPS, Grid, cells, check_size
+from mimc_zakai.mesh.grid import Grid, cells
+from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_STEPS, check_count, check_h0, check_k0, check_size
+from mimc_zakai.mesh.timeline import brownian_increments
 from mimc_zakai.plane.axis import Axis
 from mimc_zakai.plane.stability import check_stable, is_stable
 from mimc_zakai.plane.truth import outside_quadrant
+from mimc_zakai.validation import number, positive
 
 if TYPE_CHECKING:
     from mimc_zakai.plane.solver import Solver
@@ -24,18 +26,8 @@ MAX_GRID_NODES = 2**22
 _MOST_NODES_KEPT = 2**13
 
 
-def _share() -> Any:
+def _common_share() -> Any:
     return number(0.2, "a number of at least 0 and below 1", lambda rho: 0 <= rho < 1)
-
-
-def _derived(what: str = "a finite number", least: float = -math.inf) -> Any:
-    """A field whose default, None, stands for a value that follows the other keys."""
-
-    def validate(owner: object, field: Any, value: object) -> None:
-        number = checked_number(field.name, value, what, lambda x: x > least)
-        object.__setattr__(owner, field.name, number)
-
-    return attrs.field(default=None, validator=attrs.validators.optional(validate))
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -54,15 +46,16 @@ class Zakai2D(mimc.Sampler):
     y0: float = number(2.0)
     mu_x: float = number(0.0809)
     mu_y: float = number(0.0809)
-    rho_x: float = _share()
-    rho_y: float = _share()
+    rho_x: float = _common_share()
+    rho_y: float = _common_share()
     rho_xy: float = number(0.45, "a number from -1 to 1", lambda rho: abs(rho) <= 1)
-    x_min: float | None = _derived()
-    x_max: float | None = _derived()
-    y_min: float | None = _derived()
-    y_max: float | None = _derived()
-    h0: float | None = _derived("a positive number", 0)
-    k0: float | None = _derived("a positive number", 0)
+    # Left at None, these are derived from the keys above.
+    x_min: float | None = number(None)
+    x_max: float | None = number(None)
+    y_min: float | None = number(None)
+    y_max: float | None = number(None)
+    h0: float | None = number(None, "a positive number", lambda x: x > 0)
+    k0: float | None = number(None, "a positive number", lambda x: x > 0)
 
     def __attrs_post_init__(self) -> None:
         _ = self._coarsest
@@ -79,6 +72,7 @@ class Zakai2D(mimc.Sampler):
 
     @cached_property
     def _coarsest(self) -> tuple[Grid, Grid, int]:
+        """The grids in x and y, and the number of steps, at index (0, 0, 0)."""
         x, y = self.axes
         margin = min(x.margin, y.margin)
         ends = x.ends(self.x_min, self.x_max, margin), y.ends(self.y_min, self.y_max, margin)
@@ -112,7 +106,7 @@ class Zakai2D(mimc.Sampler):
     def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
         solvers = [self._solver(index) for index in indices]
         steps = self.steps(max(index[2] for index in indices))
-        dm_x, other = (self._increments(noise, steps) for _ in range(2))
+        dm_x, other = (brownian_increments(noise, steps, self.T) for _ in range(2))
         dm_y = self.rho_xy * dm_x + math.sqrt(1 - self.rho_xy**2) * other
         losses = np.empty((len(indices), noise.size))
         for position, solver in enumerate(solvers):
@@ -136,14 +130,9 @@ class Zakai2D(mimc.Sampler):
     def check_index(self, index: Index) -> None:
         if len(index) != 3 or min(index) < 0:
             raise ConfigError.expected("index", "three levels of 0 or more, (x, y, time)", index)
-        # Levels past 64 are refused all the same, without building huge integers.
-        capped = tuple(min(level, 64) for level in index)
+        capped = tuple(min(level, LEVEL_CAP) for level in index)
         (x, y), steps = self.grids(capped), self.steps(capped[2])
-        if x.nodes * y.nodes > MAX_GRID_NODES:
-            raise ConfigError(
-                f"index {index} needs more than the limit of {MAX_GRID_NODES:,} nodes. "
-                "Ask for a looser tolerance or a lower index."
-            )
+        check_count(index, x.nodes * y.nodes, MAX_GRID_NODES, "nodes")
         check_size(index, max(x.nodes, y.nodes), steps)
         check_stable(self.axes, self.rho_xy, (x.h, y.h), self.T / steps, index)
 
@@ -153,12 +142,6 @@ class Zakai2D(mimc.Sampler):
     def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
         pairs = zip(self.axes, self.grids((0, 0, 0)), strict=True)
         return [warning for axis, grid in pairs for warning in axis.truncation_warnings(grid)]
-
-    def _increments(self, noise: mimc.Noise, steps: int) -> Floats:
-        dw = np.ascontiguousarray(noise.brownian(steps, self.T), dtype=np.float64)
-        if dw.shape != (noise.size, steps):  # the kernel checks no bounds
-            raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
-        return dw
 
     @cached_property
     def _solvers(self) -> "dict[Index, Solver]":

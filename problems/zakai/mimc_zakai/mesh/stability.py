@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mimc_core import ConfigError, Floats, Index
 from mimc_zakai.schemes import Compact, Scheme, Step, Wide
 
-# Waves of about sqrt(k) in length decide, and on a fine grid their angles are tiny.
+# Waves about sqrt(k) long are the first to grow, and on a fine grid their angles are tiny.
 _ANGLES = np.concatenate([np.geomspace(1e-6, 0.1, 96), np.linspace(0.1, np.pi, 97)])
 
 
@@ -46,7 +46,7 @@ def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rh
                 stable = middle
             else:
                 unstable = middle
-        advice = way_out(index, h, k, stable)
+        advice = stability_advice(index, h, k, stable)
     condition = f": it needs {scheme.stability_condition}" if scheme.stability_condition else ""
     raise ConfigError(
         f"the scheme is not mean-square stable at index {index}, where h = {h:.4g}, k = {k:.4g} "
@@ -54,24 +54,9 @@ def check_stable(scheme: Scheme, index: Index, h: float, k: float, mu: float, rh
     )
 
 
-def way_out(index: Index, h: float, k: float, longest: float) -> str:
+def stability_advice(index: Index, h: float, k: float, longest: float) -> str:
     """What to change, where `k` is longer than the `longest` stable step."""
     ratios = f"Here k / h^2 is {k / h**2:.4g} and may be at most {longest / h**2:.3g}."
     if index[0] > index[1]:
         return f'{ratios} Use method = "mlmc", which keeps k / h^2 fixed, or a smaller k0.'
     return f"{ratios} Make k0 at least {k / longest:.3g} times smaller."
-
-
-def largest_mesh_ratio(sigma: Floats, gamma: Floats) -> float:
-    """The largest k / h^2 at which `wide` is stable, with each pair of values held constant.
-
-    With u = cos^2(angle / 2) and a = sigma^2 + gamma^2, a wave does not grow if
-    k / h^2 (1 - u) (2 gamma^4 u^2 - a^2) <= a - gamma^2 u.
-    """
-    common, total = gamma**2, sigma**2 + gamma**2
-    largest = np.inf
-    for u in 1 - np.geomspace(1e-6, 0.3, 200):
-        growth = (1 - u) * (2 * (common * u) ** 2 - total**2)
-        limits = (total - common * u)[growth > 0] / growth[growth > 0]
-        largest = limits.min(initial=largest)
-    return float(largest)

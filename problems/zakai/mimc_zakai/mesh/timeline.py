@@ -6,9 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_zakai.grid import cells
-
-MAX_DATES = 10_000
+from mimc_core import ConfigError, Floats, Noise
+from mimc_zakai.mesh.grid import cells
 
 # Times that agree to this share are the same but for rounding, as 3 * 0.1 and 0.3 are.
 _SAME = 1e-9
@@ -16,10 +15,15 @@ _SAME = 1e-9
 
 @attrs.frozen(eq=False)
 class Timeline:
-    """The periods between dates, each cut into equal steps."""
+    """The periods between dates, each divided into equal steps.
 
-    table: NDArray[np.int64]
-    """For each period: its steps, their kind, whether a report follows, whether a cut does."""
+    At the end of a period the outputs may be reported, and there may be a *cut*, at which a
+    monitored barrier removes the mass left of 0. Steps of one length are of one *kind*, and share
+    their matrices.
+    """
+
+    periods: NDArray[np.int64]
+    """A row for each: the number of steps, their kind, whether to report, whether to cut."""
 
     step_lengths: tuple[float, ...]
     """The length of each kind of step."""
@@ -44,11 +48,19 @@ class Timeline:
             kind, _ = kinds.setdefault(f"{k:.10e}", (len(kinds), k))
             rows.append((steps, kind, *stops[time]))
             before = time
-        table = np.array(rows, dtype=np.int64)
-        return cls(table, tuple(k for _, k in kinds.values()), int(table[:, 0].sum()))
+        periods = np.array(rows, dtype=np.int64)
+        return cls(periods, tuple(k for _, k in kinds.values()), int(periods[:, 0].sum()))
 
     def refined(self, level: int) -> "Timeline":
         """The same periods, after quartering the steps `level` times."""
         ratio = 4**level
         lengths = tuple(k / ratio for k in self.step_lengths)
-        return Timeline(self.table * [ratio, 1, 1, 1], lengths, self.steps * ratio)
+        return Timeline(self.periods * [ratio, 1, 1, 1], lengths, self.steps * ratio)
+
+
+def brownian_increments(noise: Noise, steps: int, T: float) -> Floats:
+    """A row of increments for each sample, in the layout that the kernels read unchecked."""
+    dw = np.ascontiguousarray(noise.brownian(steps, T), dtype=np.float64)
+    if dw.shape != (noise.size, steps):
+        raise ConfigError.expected("noise", f"shape {(noise.size, steps)}", dw.shape)
+    return dw

@@ -1,4 +1,4 @@
-"""Grids in space, masses on them, and the limits on a mesh's size."""
+"""Grids in space, and masses on them."""
 
 import math
 from itertools import permutations
@@ -8,10 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_core import ConfigError, Floats
-
-MAX_NODES = 2**20
-MAX_STEPS = 2**23
+from mimc_core import Floats
 
 _LAGRANGE_NODES = 6
 
@@ -21,12 +18,13 @@ def cells(length: float, size: float) -> int:
     return math.ceil(length / size * (1 - 1e-12))
 
 
-class Sums(NamedTuple):
-    """Weighted sums of the solution, each over a span of interior nodes: its start and its stop."""
+class WeightedSums(NamedTuple):
+    """Several weighted sums of the solution, each over a span of consecutive interior nodes."""
 
     spans: NDArray[np.int64]
+    """A row (start, stop) for each sum."""
     weights: Floats
-    """Those of each sum in turn."""
+    """The weights of the first sum, then those of the second, and so on."""
 
 
 @attrs.frozen
@@ -79,8 +77,11 @@ class Grid:
         return density[1:-1]
 
     def interpolation(self, points: Floats, scales: Floats) -> tuple[NDArray[np.int64], Floats]:
-        """The first node that each point is read from, counted from the left end, and Lagrange's
-        weights times `scales`, as [node, point]."""
+        """Lagrange interpolation at `points`, each from the six nodes around it.
+
+        Gives the first of those nodes for each point, counted from the left end, and the weights
+        as [node, point], multiplied by the point's entry in `scales`.
+        """
         size = self.nodes + 2
         count = min(_LAGRANGE_NODES, size)
         position = points / self.h - self.first
@@ -90,13 +91,3 @@ class Grid:
         for j, i in permutations(range(count), 2):
             weights[j] *= (position - i) / (j - i)
         return left, weights
-
-
-def check_size(index: tuple[int, ...], nodes: int, steps: int) -> None:
-    """Refuse a mesh that would need too much memory."""
-    for count, limit, what in ((nodes, MAX_NODES, "nodes"), (steps, MAX_STEPS, "time steps")):
-        if count > limit:
-            raise ConfigError(
-                f"index {index} needs more than the limit of {limit:,} {what}. "
-                "Ask for a looser tolerance or a lower index."
-            )
