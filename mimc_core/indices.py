@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Index = tuple[int, ...]
 Floats = NDArray[np.float64]
 
+MAX_LEVEL = 60
+
 
 def shifted(index: Index, direction: int, by: int) -> Index:
     return (*index[:direction], index[direction] + by, *index[direction + 1 :])

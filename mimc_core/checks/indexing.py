@@ -12,6 +12,7 @@ from mimc_core.checks.subject import Subject, Unusable
 from mimc_core.checks.trials import Batch, Trial
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, shifted
+from mimc_core.planning.declarations import joint_name
 from mimc_core.planning.methods import Term
 from mimc_core.sampling.noise import Noise
 
@@ -67,7 +68,7 @@ def check_directions(subject: Subject, axes: list[list[Trial]]) -> Finding:
         is_fixed = subject.is_capped(subject.first_steps[direction])
         if is_fixed or any(_differ(*trial.values) for trial in line):
             continue
-        name = subject.direction_name(direction)
+        name = joint_name(subject.sampler, subject.directions[direction])
         try:
             if not any(map(_would_differ, line)):
                 unknown.append(name)

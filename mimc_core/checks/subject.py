@@ -12,13 +12,13 @@ import numpy as np
 from mimc_core.backends import Threads
 from mimc_core.backends.inline import Inline
 from mimc_core.checks.clock import Clock, OutOfTime
-from mimc_core.config.declarations import direction_names, output_names
 from mimc_core.config.job import Job
 from mimc_core.errors import ConfigError, where_raised
 from mimc_core.execution.calls import fails_too_often
 from mimc_core.execution.values import Misshapen, read_values
 from mimc_core.indices import Floats, Index, children
 from mimc_core.outputs import Form
+from mimc_core.planning.declarations import output_names
 from mimc_core.planning.methods import Term
 from mimc_core.sampling.noise import Noise
 
@@ -120,10 +120,6 @@ class Subject:
         if self._form is None or self._form == Form():
             return ""
         return f" of output {repr(names[output]) if names else self._form.label(output)}"
-
-    def direction_name(self, direction: int) -> str:
-        names = direction_names(self.sampler)
-        return " and ".join(names[each] for each in self.directions[direction])
 
     def call(self, solves: Sequence[Index], noise: Noise) -> Floats:
         return self.timed_call(solves, noise).values

@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 
 from mimc_core.backends import Backend
-from mimc_core.config.declarations import check_declarations
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets.base import one_per_direction
+from mimc_core.planning.declarations import check_declarations
 from mimc_core.planning.design import Design
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_core.config.declarations import direction_names, index_warnings
+from mimc_core.planning.declarations import index_warnings, joint_name
 from mimc_core.planning.diagnostics import diagnose, what_blocks
 from mimc_core.planning.evidence import ratio
 from mimc_core.planning.goal import rms
@@ -41,10 +41,9 @@ def warnings_of(model: Model, names: list[str] | None) -> list[str]:
 
 def notes_of(model: Model, names: list[str] | None) -> list[str]:
     evidence, hierarchy, notes = model.evidence, model.evidence.hierarchy, []
-    directions = direction_names(hierarchy.design.sampler)
     for d, gaps in enumerate(() if hierarchy.design.goal.samples else evidence.index_set.skipped):
         if chosen := sorted(set(gaps) - set(hierarchy.first_skipped[d])):
-            name = " and ".join(directions[each] for each in hierarchy.directions[d])
+            name = joint_name(hierarchy.design.sampler, hierarchy.directions[d])
             levels, verb = ("Levels", "were") if len(chosen) > 1 else ("Level", "was")
             notes.append(
                 f"{levels} {', '.join(map(str, chosen))} of {name} {verb} left out, as the run is "

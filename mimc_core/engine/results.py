@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mimc_core.config.declarations import coordinates, direction_names, output_names
 from mimc_core.config.job import Job
 from mimc_core.engine.remarks import explain_miss, notes_of, warnings_of
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.outputs import Coordinates, Form, checked_coordinates
+from mimc_core.planning.declarations import coordinates, direction_names, output_names
 from mimc_core.planning.evidence import Evidence, ratio
 from mimc_core.planning.hierarchy import Hierarchy
 from mimc_core.planning.model import Model

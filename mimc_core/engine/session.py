@@ -7,7 +7,6 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from mimc_core.backends.base import Capacity
-from mimc_core.config.declarations import check_outputs
 from mimc_core.config.job import Job
 from mimc_core.display.wording import spell_duration
 from mimc_core.engine.clock import Deadline
@@ -16,6 +15,7 @@ from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.runner import Runner
 from mimc_core.execution.worker import Worker
 from mimc_core.planning.budget import Budget, Round
+from mimc_core.planning.declarations import check_outputs
 from mimc_core.planning.forecast import Forecast, forecast
 from mimc_core.planning.hierarchy import Hierarchy
 from mimc_core.planning.methods import Term

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from mimc_core.config.declarations import direction_names
 from mimc_core.config.job import Job
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.remarks import warnings_of
@@ -16,6 +15,7 @@ from mimc_core.errors import ConfigError, MimcError
 from mimc_core.index_sets import Adaptive
 from mimc_core.indices import box
 from mimc_core.planning.budget import Round
+from mimc_core.planning.declarations import direction_names
 from mimc_core.planning.evidence import Evidence
 from mimc_core.planning.goal import Goal
 from mimc_core.planning.methods import METHODS, IndexSet

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core.indices import Floats, coarse_first, parents
+from mimc_core.planning.declarations import joint_name
 from mimc_core.planning.evidence import ratio
 from mimc_core.planning.methods import term_at
 from mimc_core.planning.model import Model
@@ -92,9 +93,7 @@ def _ignored_directions(model: Model) -> Iterator[Finding]:
         # A quantity with two values changes only now and then.
         enough = _QUIET_SAMPLES * model.kurtosis[:, 0].max() * evidence.is_binary
         if evidence.samples[along].sum() > enough:
-            names = sampler.direction_names() or [f"l{n + 1}" for n in range(sampler.ndim)]
-            names = [names] if isinstance(names, str) else names
-            name = " and ".join(names[each] for each in evidence.hierarchy.directions[d])
+            name = joint_name(sampler, evidence.hierarchy.directions[d])
             yield (
                 np.zeros(0, np.intp),
                 f"Refining direction {name} has changed no value: all its differences are zero, so "

@@ -6,7 +6,7 @@ from functools import cache
 
 from mimc_core.costs import Work, declared_work
 from mimc_core.errors import ConfigError
-from mimc_core.indices import Index, parents, shifted
+from mimc_core.indices import MAX_LEVEL, Index, parents, shifted
 from mimc_core.outputs import Form
 from mimc_core.planning.design import Design
 from mimc_core.planning.features import Features
@@ -15,7 +15,6 @@ from mimc_core.planning.methods import Skipped, Term, term_at
 from mimc_core.planning.state import State, Tally
 from mimc_core.sampler import Rates
 
-MAX_LEVEL = 60
 _MAX_BATCH = 2**14
 _CACHED_NUMBERS = 2**18  # a batch's noise should stay in the processor's cache,
 _MAX_NUMBERS = 2**21  # unless that makes batches too small to vectorise

@@ -22,6 +22,17 @@ def test_natural_forms_of_names_and_warnings_are_understood():
     assert mimc.estimate(silent, 0.1, seed=1).warnings == []
 
 
+@pytest.mark.parametrize("names", [np.array(["7", "8"]), [7, 8]])
+def test_a_warning_names_a_direction_in_any_form_that_a_result_can(names):
+    @mimc.model(ndim=2, work=lambda index: 2 ** sum(index), direction_names=names)
+    def ignores_the_second(index, noise):
+        return noise.normal(1)[:, 0] * (1 + 4.0 ** -index[0])
+
+    result = mimc.estimate(ignores_the_second, 0.1, seed=1)
+    assert result.directions == ["7", "8"]
+    assert "Refining direction 8 has changed no value" in result.warnings[0]
+
+
 def test_one_direction_needs_no_lists_for_its_rates():
     assert mimc.Rates(mean=1, variance=2, cost=1) == mimc.Rates([1], [[2]], [1])
 

@@ -5,9 +5,8 @@ from numbers import Integral
 from typing import Any
 
 from mimc_core.errors import ConfigError
-from mimc_core.indices import Index
+from mimc_core.indices import MAX_LEVEL, Index
 from mimc_core.outputs import Form, checked_coordinates
-from mimc_core.planning.hierarchy import MAX_LEVEL
 from mimc_core.sampler import Rates, Sampler
 
 MAX_DIRECTIONS = 12
@@ -57,6 +56,12 @@ def output_names(sampler: Sampler) -> list[str] | None:
 
 def direction_names(sampler: Sampler) -> list[str]:
     return _texts(sampler.direction_names()) or [f"l{d + 1}" for d in range(sampler.ndim)]
+
+
+def joint_name(sampler: Sampler, directions: Iterable[int]) -> str:
+    """The name of directions that a method refines together, such as "space and time"."""
+    names = direction_names(sampler)
+    return " and ".join(names[each] for each in directions)
 
 
 def index_warnings(sampler: Sampler, indices: Sequence[Index]) -> list[str]:
