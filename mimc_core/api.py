@@ -14,12 +14,12 @@ from mimc_core.checkpoint.signals import Stop
 from mimc_core.checks.examine import examine
 from mimc_core.checks.findings import CheckResult
 from mimc_core.config.job import Job
-from mimc_core.config.jobs import full_keys, make_job
+from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert
 from mimc_core.display.progress import progress_bar
+from mimc_core.engine.long_run_notice import LongRunNotice, log
 from mimc_core.engine.loop import predict, result_so_far, solve
-from mimc_core.engine.notice import LongRunNotice, log
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
@@ -182,14 +182,14 @@ def check(config: Source, *, seconds: float = CHECK_SECONDS, **overrides: Any) -
 def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> CheckResult:
     limit = positive("seconds", convert(seconds, float, "seconds"))
     job = make_job(config, overrides, needs_goal=False, default_seed=0)
-    with full_keys(job):
+    with prefixing_problem_keys(job):
         return examine(job, limit)
 
 
 def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:
     state, reason = State(), "interrupted by Ctrl-C"
     try:
-        with full_keys(job):
+        with prefixing_problem_keys(job):
             return solve(job, state, [LongRunNotice(), *watchers])
     except KeyboardInterrupt:
         _log_so_far(reason, result_so_far(job, state, reason))
@@ -205,7 +205,7 @@ def start_job(
 
 
 def plan_job(job: Job) -> Plan:
-    with full_keys(job):
+    with prefixing_problem_keys(job):
         return predict(job)
 
 
@@ -214,5 +214,5 @@ def survey_job(
 ) -> RatesResult:
     corner = convert(max_index, tuple[int, ...], "max_index")
     count = convert(samples, int, "samples")
-    with full_keys(job):
+    with prefixing_problem_keys(job):
         return survey(job, corner, count, watchers=[LongRunNotice(), *watchers])

@@ -1,4 +1,4 @@
-"""The two types that the packages share, and downward closed sets of multi-indices."""
+"""Multi-indices and their downward closed sets, and the array type that all packages share."""
 
 from collections.abc import Collection, Iterable, Iterator
 from itertools import product

@@ -176,7 +176,7 @@ class Result(_Record):
     costliest: int = 0
     """The flat position of the output that set the cost."""
     notes: list[str] = attrs.field(factory=list)
-    """Remarks on the run that are no cause for doubt."""
+    """Facts about the run that, unlike `warnings`, do not put the answer in question."""
     failures: list[Failure] = attrs.field(factory=list)
 
 

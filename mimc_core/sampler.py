@@ -59,7 +59,7 @@ class Sampler(ABC):
     """The number of refinement directions."""
 
     batch_multiple: int = 1
-    """Large batches hold a multiple of this many samples: a kernel's lanes."""
+    """Large batches hold a multiple of this many samples, such as a kernel's SIMD width."""
 
     @abstractmethod
     def sample(self, indices: Sequence[Index], noise: Noise) -> Any:
@@ -75,7 +75,7 @@ class Sampler(ABC):
         return None
 
     def declared_rates(self) -> Rates | None:
-        """Rates from theory. They shape index sets, and count as far as samples bear them out."""
+        """Rates from theory. They shape index sets; in the error, the samples can overrule them."""
         return None
 
     def last_levels(self) -> Sequence[int | None] | None:

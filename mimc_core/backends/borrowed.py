@@ -30,7 +30,7 @@ class Borrowed(Backend):
 
     @contextmanager
     def open(self) -> Iterator[tuple[Executor, int]]:
-        yield _Sparing(self.executor), self.workers or self._detect_workers()
+        yield _SendOnDemand(self.executor), self.workers or self._detect_workers()
 
     def _detect_workers(self) -> int:
         for name in _SIZES:
@@ -41,8 +41,8 @@ class Borrowed(Backend):
         return cores
 
 
-class _Sparing(Executor):
-    """Sends a large function only with a task that came back for want of it."""
+class _SendOnDemand(Executor):
+    """Sends a large function to a worker only when a task comes back because it was missing."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor

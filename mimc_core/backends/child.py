@@ -13,7 +13,7 @@ from typing import IO, Any, NoReturn
 
 from mimc_core.errors import MimcError
 from mimc_core.sampling.noise import Noise
-from mimc_core.sampling.warming import load_kernels
+from mimc_core.sampling.warm_up import load_kernels
 
 
 def serve() -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import attrs
 
 from mimc_core.backends.base import Backend
-from mimc_core.backends.daemons import DaemonPool
+from mimc_core.backends.daemon_pool import DaemonPool
 from mimc_core.backends.inline import Inline
 from mimc_core.errors import ConfigError
 

@@ -23,7 +23,7 @@ class NotLoaded:
 
 
 class PortableFunction:
-    """Calls `function`. Any pickler can pickle it, and one that stays here is never pickled."""
+    """Calls `function`. Any pickler can pickle it; in this process it is never pickled."""
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
         self._function, self._name, self._key = function, name, secrets.token_hex(16)

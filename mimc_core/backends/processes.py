@@ -85,7 +85,7 @@ class _Child:
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
 
-    def bury(self) -> str:
+    def reap(self) -> str:
         """Release what the process held, and say how it ended."""
         self.kill()
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
@@ -117,7 +117,7 @@ class _Pool(Executor):
                 child.kill()
         self._callers.shutdown(cancel_futures=True)
         for child in self._children:
-            child.bury()
+            child.reap()
 
     def _spawn(self) -> _Child:
         self._children.add(child := _Child(self._threads))
@@ -130,7 +130,7 @@ class _Pool(Executor):
                 with self._lock:
                     if self._closed:
                         raise BrokenExecutor("the run is over")
-                    ending, deaths = child.bury(), deaths + 1
+                    ending, deaths = child.reap(), deaths + 1
                     self._children.remove(child)
                     child = self._spawn()
                 if deaths == _ATTEMPTS:

@@ -38,8 +38,8 @@ def _moments(stored: Floats) -> Moments:
 def _tally(record: dict[str, Any]) -> Tally:
     stored = np.array(record["moments"], dtype=float)
     moments, first = _moments(stored), _moments(np.array(record["first_batch"], dtype=float))
-    known_by = int(first.counts.sum()), first.means_and_spreads(stored.shape[1])
-    return Tally(moments, int(moments.counts.sum()), record["seconds"], record["drawn"], known_by)
+    reference = int(first.counts.sum()), first.means_and_spreads(stored.shape[1])
+    return Tally(moments, int(moments.counts.sum()), record["seconds"], record["drawn"], reference)
 
 
 def read_state(record: dict[str, Any]) -> State:

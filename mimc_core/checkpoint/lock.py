@@ -13,9 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mimc_core.errors import ConfigError
-from mimc_core.plugins.hooks import PROJECT
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 LOCK = "run.lock"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from mimc_core.checkpoint import format_1, states, store
+from mimc_core.checkpoint import format_1, format_2, store
 from mimc_core.errors import ConfigError
 from mimc_core.planning.state import State
 from mimc_core.result import Result
@@ -25,7 +25,7 @@ def save(directory: Path, checkpoint: Checkpoint) -> None:
     record = {
         "finished": checkpoint.finished,
         "result": to_record(checkpoint.result),
-        "state": states.to_record(checkpoint.state),
+        "state": format_2.state_record(checkpoint.state),
     }
     store.write(directory, record)
 
@@ -35,7 +35,7 @@ def load(directory: Path) -> Checkpoint:
     try:
         record = json.loads(body)
         state = record["state"]
-        state = states.from_record(state) if "index_set" in state else format_1.read_state(state)
+        state = (format_2 if "index_set" in state else format_1).read_state(state)
         return Checkpoint(state, from_record(record["result"]), record["finished"])
     except (ValueError, TypeError, LookupError) as error:
         raise ConfigError(f"the checkpoint in {directory} is not a run's ({error!r})") from error

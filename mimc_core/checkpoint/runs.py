@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from mimc_core.checkpoint import store
-from mimc_core.checkpoint.changes import changes_plan, continuing_job, cut_round_short
+from mimc_core.checkpoint.compatibility import check_behaviour, check_config
 from mimc_core.checkpoint.lock import LOCK, hold
+from mimc_core.checkpoint.overrides import changes_plan, continuing_job, cut_round_short
 from mimc_core.checkpoint.record import Checkpoint, load, save
-from mimc_core.checkpoint.sameness import check_behaviour, check_config
 from mimc_core.checkpoint.saver import UNFINISHED, Saver
 from mimc_core.checkpoint.signals import Stop
 from mimc_core.config.job import Job
-from mimc_core.config.jobs import full_keys
+from mimc_core.config.jobs import prefixing_problem_keys
+from mimc_core.engine.long_run_notice import LongRunNotice
 from mimc_core.engine.loop import result_so_far, solve
-from mimc_core.engine.notice import LongRunNotice
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.session import checked_hierarchy
 from mimc_core.errors import ConfigError, SamplerError
@@ -26,10 +26,10 @@ from mimc_core.result import Result
 def start(job: Job, directory: Path | None, stop: Stop, watchers: Sequence[Watcher] = ()) -> Result:
     state = State()
     if directory is None:
-        with full_keys(job), stop.listening():
+        with prefixing_problem_keys(job), stop.listening():
             return _solve(job, state, stop, watchers)
     checked_hierarchy(job, state)
-    with full_keys(job):
+    with prefixing_problem_keys(job):
         first = Checkpoint(state, result_so_far(job, state, UNFINISHED), False)
     if not (directory / LOCK).is_file():
         _refuse_existing(directory)
@@ -63,7 +63,7 @@ def resume(
         config = saved.result.config
         job = continuing_job(config, overrides)
         check_config(job, config)
-        with full_keys(job):
+        with prefixing_problem_keys(job):
             check_behaviour(job, state)
         if not locked:
             stack.enter_context(hold(directory))
@@ -103,7 +103,7 @@ def _solve_saving(
 ) -> Result:
     saver = Saver(directory, job, state)
     try:
-        with full_keys(job):
+        with prefixing_problem_keys(job):
             result = _solve(job, state, stop, [saver, *watchers])
     except Exception as error:
         reason = str(error).partition("\n")[0].removesuffix(" To replay that batch, call")

@@ -9,10 +9,9 @@ from mimc_core.config.job import Job
 from mimc_core.engine.loop import result_so_far
 from mimc_core.engine.progress import Progress
 from mimc_core.planning.state import State
-from mimc_core.plugins.hooks import PROJECT
 from mimc_core.result import Result
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 LEAST_INTERVAL_SECONDS = 1.0
 TIME_SHARE = 0.01

@@ -12,7 +12,7 @@ from mimc_core.backends.inline import abandon_task
 from mimc_core.engine.progress import Progress
 
 # `timeout` and job schedulers signal a process and then its group: that is one request.
-_ECHO_SECONDS = 0.1
+_SAME_REQUEST_SECONDS = 0.1
 
 
 class Stop:
@@ -32,7 +32,10 @@ class Stop:
         return self.reason
 
     def limiting(self, seconds: float | None) -> AbstractContextManager[None]:
-        """What ends a call that holds this thread past `seconds`. A library may not."""
+        """A context that abandons a call which holds this thread for longer than `seconds`.
+
+        That takes a signal handler, so only the command line provides one.
+        """
         return nullcontext()
 
     def insist(self) -> None:
@@ -46,7 +49,7 @@ class Stop:
         elif self.signal is None:
             self.signal, self._since = number, time.monotonic()
             abandon_task(frame)
-        elif number == signal.SIGINT and time.monotonic() - self._since > _ECHO_SECONDS:
+        elif number == signal.SIGINT and time.monotonic() - self._since > _SAME_REQUEST_SECONDS:
             self.insist()
 
     @contextmanager

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from mimc_core.errors import ConfigError
-from mimc_core.plugins.hooks import PROJECT
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 FORMAT = 2
 _MOST_PLAIN_BYTES = 2**23

@@ -1,10 +1,9 @@
 """The time that a check has, and waiting for a call no longer than that."""
 
-import sys
-import time
 from concurrent.futures import Future, wait
-from traceback import walk_stack
 from typing import Any
+
+from mimc_core.compiling import clock_without_compiling
 
 _OVERTIME_SECONDS = 0.5  # in which calls still start
 _LEAST_PATIENCE_SECONDS = 0.7  # which each call gets
@@ -19,10 +18,10 @@ class Clock:
     """It stands still while numba compiles, which happens once and says nothing of a sampler."""
 
     def __init__(self, seconds: float) -> None:
-        self.seconds, self._end = seconds, time.monotonic() + seconds
+        self.seconds, self._end = seconds, clock_without_compiling() + seconds
 
     def left(self) -> float:
-        return self._end - time.monotonic()
+        return self._end - clock_without_compiling()
 
     def grant(self, seconds: float) -> None:
         """See that at least `seconds` are left."""
@@ -35,17 +34,6 @@ class Clock:
         """Whether `future` finished in time."""
         limit = min(self.left() - _LEAST_PATIENCE_SECONDS, 0.0)
         while self.left() > limit:
-            began = time.monotonic()
             if wait([future], _POLL_SECONDS).done:
                 return True
-            if _is_compiling():
-                self._end += time.monotonic() - began
         return future.done()
-
-
-def _is_compiling() -> bool:
-    return any(
-        frame.f_globals.get("__name__") == "numba.core.compiler"
-        for top in sys._current_frames().values()
-        for frame, _ in walk_stack(top)
-    )

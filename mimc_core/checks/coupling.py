@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from mimc_core.checks.findings import MARGIN, TOO_SLOW, Finding, verdict
-from mimc_core.checks.likeness import (
+from mimc_core.checks.harness import Harness
+from mimc_core.checks.related_noise import Rotated
+from mimc_core.checks.similarity import (
+    informative_count,
     is_continuous,
     judged_outputs,
     rank_correlation,
     same,
-    solved,
-    telling,
+    without_failed,
 )
-from mimc_core.checks.noises import Rotated
-from mimc_core.checks.subject import Subject
 from mimc_core.checks.trials import FEWEST_SAMPLES, Batch, Trial
 from mimc_core.indices import Floats
 
@@ -23,7 +23,7 @@ _USUAL_CORRELATION = 0.8
 _DRAW_ONCE = "Draw the noise once, for indices[0], and use it for all the indices"
 
 
-def find_separate_draws(subject: Subject, batches: list[Batch]) -> list[str]:
+def find_separate_draws(harness: Harness, batches: list[Batch]) -> list[str]:
     """A fault for each batch whose fine and coarse values come from different draws.
 
     This is exact: if some draws move on by one sample, one value moves along and the other stays.
@@ -31,13 +31,14 @@ def find_separate_draws(subject: Subject, batches: list[Batch]) -> list[str]:
     faults = []
     for batch in batches:
         draws, size = len(batch.noise.draws), batch.noise.size
-        varied = all(any(map(is_continuous, values.T)) for values in solved(batch.values)[0])
-        if draws < 2 or not varied or subject.ends_exactly(batch.term):
+        (solved,) = without_failed(batch.values)
+        varied = all(any(map(is_continuous, values.T)) for values in solved)
+        if draws < 2 or not varied or harness.ends_exactly(batch.term):
             continue
         moved = np.roll(batch.values, 1, axis=1)
         for chosen in dict.fromkeys([range(draws // 2), range(0, draws, 2)]):
-            values = subject.call(batch.solves, Rotated(size, subject.job.seed, chosen))
-            if solved(values, moved, batch.values)[0].size and any(
+            values = harness.call(batch.solves, Rotated(size, harness.job.seed, chosen))
+            if without_failed(values, moved, batch.values)[0].size and any(
                 same(values[one], moved[one]) and same(values[other], batch.values[other])
                 for one, other in ((0, 1), (1, 0))
             ):
@@ -47,12 +48,12 @@ def find_separate_draws(subject: Subject, batches: list[Batch]) -> list[str]:
     return faults
 
 
-def check_coupling(subject: Subject, lines: list[list[Trial]], separate: list[str]) -> Finding:
-    converging = [line for line in lines if line and not subject.ends_exactly(line[0].term)]
+def check_coupling(harness: Harness, lines: list[list[Trial]], separate: list[str]) -> Finding:
+    converging = [line for line in lines if line and not harness.ends_exactly(line[0].term)]
     faults = list(separate)
     for line in converging:
         outputs = judged_outputs(line[0].values)
-        faults += filter(None, (_fault(subject, line, output) for output in outputs))
+        faults += filter(None, (_fault(harness, line, output) for output in outputs))
     if not faults and any(lines) and not converging:
         return Finding("coupling", "skipped", "a direction with an exact last level may be loose")
     if not faults and not (converging and all(map(_is_conclusive, converging))):
@@ -64,16 +65,17 @@ def _pair(trial: Trial, output: int) -> tuple[Floats, Floats]:
     return trial.values[0, :, output], trial.values[-1, :, output]
 
 
-def _telling(trial: Trial, output: int) -> int:
+def _informative_count(trial: Trial, output: int) -> int:
     """How many samples say anything: few for a rare event, and none if only rounding varies."""
-    return min(map(telling, _pair(trial, output))) if trial.varies(output) else 0
+    return min(map(informative_count, _pair(trial, output))) if trial.varies(output) else 0
 
 
-def _fault(subject: Subject, line: list[Trial], output: int) -> str | None:
-    last = next((t for t in reversed(line) if _telling(t, output) >= _FEWEST_TO_CORRELATE), None)
-    if last is None:
+def _fault(harness: Harness, line: list[Trial], output: int) -> str | None:
+    usable = [trial for trial in line if _informative_count(trial, output) >= _FEWEST_TO_CORRELATE]
+    if not usable:
         return None
-    pair = f"the values{subject.label(output)} at {last.solves[0]} and {last.solves[-1]}"
+    last = usable[-1]
+    pair = f"the values{harness.label(output)} at {last.solves[0]} and {last.solves[-1]}"
     if (correlation := _weak_correlation(last, output)) is not None:
         return (
             f"{pair} are all but independent (rank correlation {correlation:.2f} in "
@@ -93,7 +95,7 @@ def _weak_correlation(trial: Trial, output: int) -> float | None:
     fine, coarse = _pair(trial, output)
     if np.corrcoef(fine, coarse)[0, 1] > 0.5:  # the values that matter are a few large ones
         return None
-    correlation, count = rank_correlation(fine, coarse), _telling(trial, output)
+    correlation, count = rank_correlation(fine, coarse), _informative_count(trial, output)
     if count >= FEWEST_SAMPLES and correlation + MARGIN / math.sqrt(count) < 0.5:
         return correlation
     # Fisher's atanh of a correlation is about normal, with variance 1 / (count - 3).
@@ -107,7 +109,7 @@ def _is_conclusive(line: list[Trial]) -> bool:
     return any(
         trial.samples >= FEWEST_SAMPLES
         or all(
-            _telling(trial, output) >= 8
+            _informative_count(trial, output) >= 8
             and rank_correlation(*_pair(trial, output)) > _USUAL_CORRELATION
             for output in judged_outputs(trial.values)
         )

@@ -7,8 +7,14 @@ import numpy as np
 
 from mimc_core.checks.clock import OutOfTime
 from mimc_core.checks.findings import TOO_SLOW, Finding, verdict
-from mimc_core.checks.likeness import is_continuous, judged_outputs, rounding, solved, telling
-from mimc_core.checks.subject import Subject, Unusable
+from mimc_core.checks.harness import Harness, UnusableCall
+from mimc_core.checks.similarity import (
+    informative_count,
+    is_continuous,
+    judged_outputs,
+    rounding,
+    without_failed,
+)
 from mimc_core.checks.trials import Batch, Trial
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, shifted
@@ -20,13 +26,13 @@ _DISCRETE_MISMATCHES = 20
 _DISCRETE_MATCHES = 1000
 
 
-def solve_finest_alone(subject: Subject, batches: list[Batch]) -> list[tuple[Batch, Floats]]:
+def solve_finest_alone(harness: Harness, batches: list[Batch]) -> list[tuple[Batch, Floats]]:
     """Each batch, with its finest solve from the same noise and no coarse partners."""
     pairs = []
     for batch in batches:
-        with suppress(Unusable, ConfigError):  # only `mc` needs a sampler to allow such a call
-            noise = Noise(batch.noise.size, subject.job.seed)
-            pairs.append((batch, subject.call(batch.solves[:1], noise)[0]))
+        with suppress(UnusableCall, ConfigError):  # only `mc` needs a sampler to allow such a call
+            noise = Noise(batch.noise.size, harness.job.seed)
+            pairs.append((batch, harness.call(batch.solves[:1], noise)[0]))
     return pairs
 
 
@@ -34,7 +40,7 @@ def check_order(alone: list[tuple[Batch, Floats]], trials: list[Trial]) -> Findi
     cases = [
         (batch.solves, rows, 0, finest)
         for batch, values in alone
-        for rows, finest in [solved(batch.values, values)]
+        for rows, finest in [without_failed(batch.values, values)]
         if len(finest)
     ]
     cases += [(t.solves, t.values, *each) for t in trials for each in t.as_finest]
@@ -62,17 +68,17 @@ def _misplaced(solves: list[Index], rows: Floats, position: int, values: Floats)
     return None
 
 
-def check_directions(subject: Subject, axes: list[list[Trial]]) -> Finding:
+def check_directions(harness: Harness, axes: list[list[Trial]]) -> Finding:
     faults, unknown = [], []
     for direction, line in enumerate(axes):
-        is_fixed = subject.is_capped(subject.first_steps[direction])
+        is_fixed = harness.is_capped(harness.first_steps[direction])
         if is_fixed or any(_differ(*trial.values) for trial in line):
             continue
-        name = joint_name(subject.sampler, subject.directions[direction])
+        name = joint_name(harness.sampler, harness.directions[direction])
         try:
             if not any(map(_would_differ, line)):
                 unknown.append(name)
-            elif not _matters_off_the_axis(subject, direction, line[0]):
+            elif not _matters_off_the_axis(harness, direction, line[0]):
                 faults.append(
                     f"refining {name} changes no value, from index {line[0].solves[-1]} to "
                     f"{line[-1].solves[0]}, so the run would see no bias there. Does the solver "
@@ -85,16 +91,16 @@ def check_directions(subject: Subject, axes: list[list[Trial]]) -> Finding:
     return verdict("directions", faults, "refining each direction changes the values")
 
 
-def _matters_off_the_axis(subject: Subject, direction: int, first: Trial) -> bool:
+def _matters_off_the_axis(harness: Harness, direction: int, first: Trial) -> bool:
     """One cell can be exact after one time step, for example, and not after several."""
     step, size = first.term.levels, min(first.samples_in(0.01), 64)
     for other, level in product(range(len(step)), (1, 2)):
         term = Term.difference(shifted(step, other, level))
-        if other == direction or subject.is_capped(term) or subject.refusal(term):
+        if other == direction or not harness.can_solve(term):
             continue
-        solves = subject.solves(term)
-        size = min(size, subject.largest_batch(solves, Noise(1)))
-        (values,) = solved(subject.call(solves, Noise(size, subject.job.seed)))
+        solves = harness.solves(term)
+        size = min(size, harness.largest_batch(solves, Noise(1)))
+        (values,) = without_failed(harness.call(solves, Noise(size, harness.job.seed)))
         coarse = term.corners().index(shifted(term.levels, direction, -1))
         if values.size and _differ(values[0], values[coarse]):
             return True
@@ -109,4 +115,4 @@ def _differ(fine: Floats, coarse: Floats) -> bool:
 def _would_differ(trial: Trial) -> bool:
     """Whether equal values say anything. Those of an indicator are mostly equal by chance."""
     rows = (trial.values[0, :, each] for each in judged_outputs(trial.values) if trial.varies(each))
-    return any(is_continuous(row) or telling(row) >= _DISCRETE_MATCHES for row in rows)
+    return any(is_continuous(row) or informative_count(row) >= _DISCRETE_MATCHES for row in rows)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mimc_core.checks.findings import TOO_SLOW, Finding, verdict
-from mimc_core.checks.likeness import rounding
-from mimc_core.checks.subject import Subject
+from mimc_core.checks.harness import Harness
+from mimc_core.checks.similarity import rounding
 from mimc_core.checks.trials import Trial
 
 
-def check_telescoping(subject: Subject, trials: list[Trial]) -> Finding:
+def check_telescoping(harness: Harness, trials: list[Trial]) -> Finding:
     if not trials:
         return Finding("telescoping", "skipped", TOO_SLOW)
     faults = []
@@ -25,7 +25,7 @@ def check_telescoping(subject: Subject, trials: list[Trial]) -> Finding:
             significant &= np.abs(gap.mean(axis=0)) > rounding(coarse)
             for output in map(int, np.flatnonzero(significant)):
                 faults.append(
-                    f"the mean{subject.label(output)} at index {trial.solves[position]} is off by "
+                    f"the mean{harness.label(output)} at index {trial.solves[position]} is off by "
                     f"{gap[:, output].mean():.2g} when it is the coarse value beside "
                     f"{trial.solves[0]}. The differences then do not add up, and the estimate is "
                     "biased: a coarse value must have the law that it has as indices[0]"

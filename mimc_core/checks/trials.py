@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from mimc_core.checks.clock import OutOfTime
-from mimc_core.checks.likeness import solved
-from mimc_core.checks.noises import Coarsened, Recorded
-from mimc_core.checks.subject import Subject
+from mimc_core.checks.harness import Harness
+from mimc_core.checks.related_noise import Coarsened, Recorded
+from mimc_core.checks.similarity import without_failed
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, shifted
 from mimc_core.planning.methods import Term
@@ -75,31 +75,31 @@ class Trial:
         return int(max(1, min(self.batch, seconds / self.seconds)))
 
 
-def first_batches(subject: Subject) -> list[Batch]:
+def first_batches(harness: Harness) -> list[Batch]:
     """A batch for the first step in each direction: three samples, or more if they are quick."""
-    batches, seed = [], subject.job.seed
-    seconds = _BATCH_SHARE * subject.clock.seconds / len(subject.first_steps)
-    for term in subject.first_steps:
-        if subject.is_capped(term) or subject.refusal(term):
+    batches, seed = [], harness.job.seed
+    seconds = _BATCH_SHARE * harness.clock.seconds / len(harness.first_steps)
+    for term in harness.first_steps:
+        if not harness.can_solve(term):
             continue
-        solves, noise = subject.solves(term), Noise(1, seed)
-        elapsed = subject.timed_call(solves, noise).elapsed
+        solves, noise = harness.solves(term), Noise(1, seed)
+        elapsed = harness.timed_call(solves, noise).elapsed
         if seconds / _MOST_FIRST < elapsed < seconds:  # one slow call may be only a busy machine
-            again = Noise(min(int(seconds / elapsed), subject.largest_batch(solves, noise)), seed)
-            elapsed = min(elapsed, subject.timed_call(solves, again).elapsed / again.size)
+            again = Noise(min(int(seconds / elapsed), harness.largest_batch(solves, noise)), seed)
+            elapsed = min(elapsed, harness.timed_call(solves, again).elapsed / again.size)
         affordable = seconds / max(elapsed, 1e-9)
         size = int(min(max(affordable, 3), _MOST_FIRST))
         for _ in range(2):  # after a call has raised, smaller ones may get through
-            noise = Noise(min(size, subject.largest_batch(solves, noise)), seed)
-            if solved(values := subject.call(solves, noise))[0].size:
+            noise = Noise(min(size, harness.largest_batch(solves, noise)), seed)
+            if without_failed(values := harness.call(solves, noise))[0].size:
                 batches.append(Batch(term, solves, noise, values))
                 break
     return batches
 
 
-def _lines(subject: Subject) -> list[list[Term]]:
+def _lines(harness: Harness) -> list[list[Term]]:
     """The terms along each axis and then, with several directions, along a diagonal."""
-    root, ndim = subject.root, len(subject.root)
+    root, ndim = harness.root, len(harness.root)
     levels = range(1, _AXIS_LEVELS + 1)
     lines = [[Term.difference(shifted(root, d, level)) for level in levels] for d in range(ndim)]
     if ndim > 1:
@@ -108,15 +108,15 @@ def _lines(subject: Subject) -> list[list[Term]]:
     return lines
 
 
-def run_trials(subject: Subject) -> list[list[Trial]]:
+def run_trials(harness: Harness) -> list[list[Trial]]:
     """A trial for each term of each line, up to the first that is refused or too slow."""
-    lines = _lines(subject)
-    end = time.monotonic() + _TRIALS_SHARE * subject.clock.left()
+    lines = _lines(harness)
+    end = time.monotonic() + _TRIALS_SHARE * harness.clock.left()
     trials: list[list[Trial]] = [[] for _ in lines]
     with suppress(OutOfTime):
         for number, line in enumerate(lines):
             share = len(line) / sum(map(len, lines[number:]))
-            _run_line(subject, line, _part_way(end, share), trials[number])
+            _run_line(harness, line, _part_way(end, share), trials[number])
     return trials
 
 
@@ -125,12 +125,12 @@ def _part_way(end: float, share: float) -> float:
     return now + share * (end - now)
 
 
-def _run_line(subject: Subject, line: list[Term], end: float, trials: list[Trial]) -> None:
+def _run_line(harness: Harness, line: list[Term], end: float, trials: list[Trial]) -> None:
     for number, term in enumerate(line):
-        if subject.is_capped(term) or subject.refusal(term):
+        if not harness.can_solve(term):
             return
         try:
-            trials.append(_trial(subject, term, _part_way(end, 1 / (len(line) - number)), end))
+            trials.append(_trial(harness, term, _part_way(end, 1 / (len(line) - number)), end))
         except ConfigError:
             if not trials:
                 raise
@@ -139,23 +139,23 @@ def _run_line(subject: Subject, line: list[Term], end: float, trials: list[Trial
             return
 
 
-def _trial(subject: Subject, term: Term, due: float, end: float) -> Trial:
+def _trial(harness: Harness, term: Term, due: float, end: float) -> Trial:
     """Sample until `due`, and on until `end` while there are too few to show a gross fault."""
-    solves = subject.solves(term)
+    solves = harness.solves(term)
     batches: list[Floats] = []
     as_finest: dict[tuple[int, bool], list[Floats]] = defaultdict(list)
     done, size, largest, quickest, in_time = 0, 1, 1, math.inf, True
     failed = passed = 0
     while size > 0:
         began = time.monotonic()
-        noise = Recorded(size, subject.job.seed, term.levels, done)
-        call = subject.timed_call(solves, noise)
+        noise = Recorded(size, harness.job.seed, term.levels, done)
+        call = harness.timed_call(solves, noise)
         # A call that raised tells of one failure, and nothing of its other samples.
-        good = solved(call.values)[0].shape[1]
+        good = without_failed(call.values)[0].shape[1]
         failed, passed = failed + (1 if call.raised else size - good), passed + good
-        subject.judge_failures(solves[0], failed, failed + passed)
-        others = _solve_as_finest(subject, term, noise) if in_time and good else {}
-        values, *finest = solved(call.values, *others.values())
+        harness.judge_failures(solves[0], failed, failed + passed)
+        others = _solve_as_finest(harness, term, noise) if in_time and good else {}
+        values, *finest = without_failed(call.values, *others.values())
         batches.append(values)
         for key, each in zip(others, finest, strict=True):
             as_finest[key] += [each] if len(each) else []
@@ -166,22 +166,22 @@ def _trial(subject: Subject, term: Term, due: float, end: float) -> Trial:
         if not (in_time := in_time and affordable >= 1):
             affordable = min(_FOR_GROSS_FAULTS - done, (end - now) / quickest)
         wanted = min(_MOST_SAMPLES, max(_MOST_VALUES // batches[0].shape[2], 256)) - done
-        size = int(min(wanted, affordable, 4 * size, subject.largest_batch(solves, noise)))
+        size = int(min(wanted, affordable, 4 * size, harness.largest_batch(solves, noise)))
         size = max(size, not any(each.size for each in batches))
     alone = [(at, np.concatenate(parts)) for (at, _), parts in as_finest.items() if parts]
     return Trial(term, solves, np.concatenate(batches, axis=1), alone, largest, quickest)
 
 
 def _solve_as_finest(
-    subject: Subject, term: Term, noise: Recorded
+    harness: Harness, term: Term, noise: Recorded
 ) -> dict[tuple[int, bool], Floats]:
     """Each coarse solve from a call where it is the finest, for both ways to coarsen normals."""
     found = {}
     for position, corner in enumerate(term.corners()[1:], start=1):
-        own = subject.solves(subject.job.method.summands([Term.difference(corner)])[0])
+        own = harness.solves(harness.job.method.summands([Term.difference(corner)])[0])
         coarsened = Coarsened(noise, sum_normals=False)
-        values = found[position, False] = subject.call(own, coarsened)[0]
+        values = found[position, False] = harness.call(own, coarsened)[0]
         if coarsened.had_a_choice:
-            values = subject.call(own, Coarsened(noise, sum_normals=True))[0]
+            values = harness.call(own, Coarsened(noise, sum_normals=True))[0]
         found[position, True] = values
     return found

@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 
 from mimc_core.backends.inline import abandon_task, is_in_task
 from mimc_core.cli.terminal import ExitStatus, end_at_once
-from mimc_core.engine.clock import Deadline
+from mimc_core.engine.deadline import Deadline
 
 _OVERDUE = getattr(signal, "SIGURG", None)  # ignored by default, so harmless if it comes late
 _OVERTIME_SECONDS = 0.5

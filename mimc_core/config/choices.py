@@ -31,11 +31,10 @@ from mimc_core.errors import ConfigError
 from mimc_core.index_sets import IndexSetStrategy
 from mimc_core.models import Model, Models
 from mimc_core.plugins.discovery import registered, registry
-from mimc_core.plugins.hooks import PROJECT
 from mimc_core.sampler import Sampler
 from mimc_core.statistics import Statistic
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 
 def as_table(choice: Any) -> dict[str, Any]:
@@ -52,6 +51,8 @@ def warn_of_rivals(hook: str, name: str) -> None:
 
 @attrs.frozen
 class Choice:
+    """A config key such as `cost`, with the hook that offers its names and the class they make."""
+
     key: str
     hook: str
     base: type

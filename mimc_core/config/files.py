@@ -9,9 +9,8 @@ from typing import Any
 
 from mimc_core.config.keys import spelling
 from mimc_core.errors import ConfigError
-from mimc_core.plugins.hooks import PROJECT
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16

@@ -20,11 +20,10 @@ from mimc_core.errors import ConfigError
 from mimc_core.planning.goal import Goal
 from mimc_core.planning.methods import METHODS, Method
 from mimc_core.plugins.discovery import registry
-from mimc_core.plugins.hooks import PROJECT
 from mimc_core.sampling import SAMPLINGS
 from mimc_core.sampling.noise import Noise
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 _ANY_GOAL = Goal(tol=1.0)
 
@@ -85,8 +84,8 @@ def make_job(
 
 
 @contextmanager
-def full_keys(job: Job) -> Iterator[None]:
-    """Where a running problem blames one of its options, name it as the config does."""
+def prefixing_problem_keys(job: Job) -> Iterator[None]:
+    """If a running problem refuses its option `T`, name that `problem.T`, as the config does."""
     with under("problem", only=job.config.get("problem", {}).keys() - set(KEYS)):
         yield
 

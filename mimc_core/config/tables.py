@@ -49,6 +49,7 @@ def accepts(factory: Factory, key: str) -> bool:
 
 
 def _kind(factory: Factory, option: inspect.Parameter | None) -> Any:
+    """The type to convert the value of `option` to."""
     if option is None:
         return Any
     if (

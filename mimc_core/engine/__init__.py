@@ -1,1 +1,1 @@
-"""The loop: plan, run batches, merge, judge."""
+"""The loop above `planning` and `execution`, and the results, surveys and comparisons it makes."""

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from mimc_core.config.job import Job
-from mimc_core.config.jobs import full_keys, make_job
+from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert
 from mimc_core.engine.loop import predict, solve
@@ -52,7 +52,7 @@ class Study:
             for tol in self.tolerances:
                 goal = attrs.evolve(job.goal, tol=tol, rel_tol=None, samples=None)
                 try:
-                    with full_keys(job):
+                    with prefixing_problem_keys(job):
                         row = self._row(label, attrs.evolve(job, goal=goal), tol)
                 except Exception as error:  # whatever one sampler does, the other rows stand
                     frames = "" if isinstance(error, MimcError) else where_raised(error)

@@ -8,13 +8,13 @@ import numpy as np
 from mimc_core.config.job import Job
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.results import model_so_far, summarise
-from mimc_core.engine.session import Interrupted, Session, open_session
+from mimc_core.engine.session import Interrupted, Session, TimeLimit, open_session
 from mimc_core.indices import Floats
 from mimc_core.planning.budget import Round
-from mimc_core.planning.evidence import Evidence
+from mimc_core.planning.empirical import EmpiricalMoments
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.forecast import forecast
 from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.model import Model
 from mimc_core.planning.pilot import first_round
 from mimc_core.planning.planner import Planner
 from mimc_core.planning.state import State
@@ -47,12 +47,12 @@ def _iterate(session: Session) -> Result:
                 session.order(first_round(session.budget()))
             session.finish_round()
             session.audit()
-            session.show(model := Model(Evidence(hierarchy, state.index_set)))
+            session.report(model := ErrorModel(EmpiricalMoments(hierarchy, state.index_set)))
             if (better := _adapted(model, session)) is not None:
                 state.start_again(better, hierarchy.sampled_work())
                 hierarchy.forget_predictions()
                 # A mere pilot would lack the fine indices that called for the new state.
-                session.order(_repeated(model.evidence, 1))
+                session.order(_repeated(model.empirical, 1))
                 continue
             planner = Planner(model, session.budget())
             if (plan := planner.next_round()) is None:
@@ -65,25 +65,25 @@ def _iterate(session: Session) -> Result:
     return summarise(job, hierarchy, model, reason, False)
 
 
-def _adapted(model: Model, session: Session) -> Floats | None:
+def _adapted(model: ErrorModel, session: Session) -> Floats | None:
     """The statistic's better state, if it has one and the budget allows for starting again."""
-    evidence, probe = model.evidence, session.hierarchy.state.probe
+    empirical, probe = model.empirical, session.hierarchy.state.probe
     assert probe
-    means, errors = (each.reshape(probe.features) for each in evidence.totals)
-    bias = np.where(np.isfinite(model.bias), model.bias - evidence.own_bias, 0.0)
-    rmse = np.where(evidence.undefined, np.inf, np.hypot(bias, model.std_error))
+    means, errors = (each.reshape(probe.features) for each in empirical.totals)
+    bias = np.where(np.isfinite(model.bias), model.bias - empirical.own_bias, 0.0)
+    rmse = np.where(empirical.undefined, np.inf, np.hypot(bias, model.std_error))
     statistic = session.hierarchy.features().statistic
     with np.errstate(all="ignore"):  # errors and tolerances may be infinite
         better = statistic.adapt(means, errors, probe.state, rmse, model.tolerances)
     if better is None or session.hierarchy.state.rounds > _MOST_ROUNDS:
         return None
-    affordable = session.budget().affords(_repeated(evidence, 2).counts)
+    affordable = session.budget().affords(_repeated(empirical, 2).counts)
     return np.asarray(better, dtype=float) if affordable else None
 
 
-def _repeated(evidence: Evidence, times: int) -> Round:
-    counts = zip(evidence.terms, evidence.samples, strict=True)
-    return Round(evidence.index_set, {term: times * int(n) for term, n in counts})
+def _repeated(empirical: EmpiricalMoments, times: int) -> Round:
+    counts = zip(empirical.terms, empirical.samples, strict=True)
+    return Round(empirical.index_set, {term: times * int(n) for term, n in counts})
 
 
 def predict(job: Job) -> Plan:
@@ -94,7 +94,8 @@ def predict(job: Job) -> Plan:
         done = known and known.settled and progress.work > _PLAN_SHARE * known.work
         return _ONLY_A_PILOT if done else None
 
-    limit = min(PLAN_SECONDS, job.goal.max_seconds or math.inf), "the pilot's time ran out"
+    seconds = min(PLAN_SECONDS, job.goal.max_seconds or math.inf)
+    limit = TimeLimit(seconds, "the pilot's time ran out")
     with open_session(job, State(), [enough], limit) as session:
         pilot, hierarchy = _iterate(session), session.hierarchy
         model = model_so_far(hierarchy)
@@ -115,7 +116,7 @@ def predict(job: Job) -> Plan:
         indices = [PlannedIndex(each.index, each.samples, each.cost) for each in pilot.indices]
     else:
         indices = [
-            PlannedIndex(hierarchy.solves(term)[0], known.end.counts[term], hierarchy.cost(term))
+            PlannedIndex(hierarchy.finest_solve(term), known.end.counts[term], hierarchy.cost(term))
             for term in job.method.summands(known.end.index_set.differences())
         ]
     return Plan(
@@ -125,7 +126,7 @@ def predict(job: Job) -> Plan:
         work_range=known.work_range,
         seconds_range=known.seconds_range,
         settled=known.settled,
-        bias=pilot.bias if pilot.converged else model.evidence.form.shaped(known.bias),
+        bias=pilot.bias if pilot.converged else model.empirical.form.shaped(known.bias),
         reachable=known.reachable,
         pilot=pilot,
     )

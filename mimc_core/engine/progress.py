@@ -5,16 +5,16 @@ from collections.abc import Callable
 import attrs
 
 from mimc_core.indices import Floats
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.forecast import Forecast
 from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.model import Model
 from mimc_core.planning.state import State
 
 
 @attrs.frozen
 class Progress:
     _hierarchy: Hierarchy
-    _model: Model | None
+    _model: ErrorModel | None
     forecast: Forecast | None
     _work_before_round: float
     _round_work: float
@@ -39,8 +39,8 @@ class Progress:
 
     @property
     def estimate(self) -> Floats | None:
-        """After the last round, as is `rmse`."""
-        return None if self._model is None else self._model.evidence.estimate
+        """The estimate after the last finished round, to which `rmse` belongs too."""
+        return None if self._model is None else self._model.empirical.estimate
 
     @property
     def rmse(self) -> Floats | None:
@@ -52,7 +52,7 @@ class Progress:
 
     @property
     def forecast_range(self) -> tuple[float, float] | None:
-        """In seconds, once it is not too early to tell."""
+        """The range of the run's total seconds; None while it is too early to tell."""
         return self.forecast.seconds_range if self.forecast and self.forecast.settled else None
 
 

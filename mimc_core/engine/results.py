@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from mimc_core.config.job import Job
-from mimc_core.engine.remarks import explain_miss, notes_of, warnings_of
+from mimc_core.engine.messages import explain_miss, notes_of, warnings_of
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.outputs import Coordinates, Form, checked_coordinates
 from mimc_core.planning.declarations import coordinates, direction_names, output_names
-from mimc_core.planning.evidence import Evidence, ratio
+from mimc_core.planning.empirical import EmpiricalMoments, ratio
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.model import Model
 from mimc_core.planning.rates import fitted_decay, fitted_growth
 from mimc_core.result import Failure, IndexStats, RateTable, Result
 from mimc_core.sampler import Rates
@@ -21,51 +21,50 @@ from mimc_core.sampler import Rates
 _RATES_LISTED = 1000
 
 
-def model_so_far(hierarchy: Hierarchy) -> Model | None:
+def model_so_far(hierarchy: Hierarchy) -> ErrorModel | None:
     index_set = hierarchy.state.usable_set(hierarchy.design.method)
-    return Model(Evidence(hierarchy, index_set)) if index_set.indices else None
+    return ErrorModel(EmpiricalMoments(hierarchy, index_set)) if index_set.indices else None
 
 
-def index_stats(model: Model, positions: list[int]) -> list[IndexStats]:
-    evidence, hierarchy, errors = model.evidence, model.evidence.hierarchy, model.term_errors()
+def index_stats(model: ErrorModel, positions: list[int]) -> list[IndexStats]:
+    empirical, hierarchy, errors = model.empirical, model.empirical.hierarchy, model.term_errors()
     return [
         IndexStats(
-            index=hierarchy.solves(evidence.terms[at])[0],
-            samples=int(evidence.samples[at]),
-            mean=evidence.form.shaped(evidence.mean[:, at]),
-            variance=evidence.form.shaped(evidence.variance[:, at]),
-            kurtosis=evidence.form.shaped(evidence.kurtosis[:, at]),
-            cost=hierarchy.cost(evidence.terms[at]),
-            std_error=evidence.form.shaped(errors[:, at]),
-            failed=int(evidence.failed[at]),
+            index=hierarchy.finest_solve(empirical.terms[at]),
+            samples=int(empirical.samples[at]),
+            mean=empirical.form.shaped(empirical.mean[:, at]),
+            variance=empirical.form.shaped(empirical.variance[:, at]),
+            kurtosis=empirical.form.shaped(empirical.kurtosis[:, at]),
+            cost=hierarchy.cost(empirical.terms[at]),
+            std_error=empirical.form.shaped(errors[:, at]),
+            failed=int(empirical.failed[at]),
         )
         for at in positions
     ]
 
 
-def fitted_rates(model: Model) -> Sequence[Rates]:
-    evidence, hierarchy = model.evidence, model.evidence.hierarchy
-    indices = evidence.indices
-    means = fitted_decay(indices, np.abs(evidence.mean), model.term_errors())
+def fitted_rates(model: ErrorModel) -> Sequence[Rates]:
+    empirical, hierarchy = model.empirical, model.empirical.hierarchy
+    indices = empirical.indices
+    means = fitted_decay(indices, np.abs(empirical.mean), model.term_errors())
     variances = 2 * fitted_decay(indices, *model.measured_spreads())
-    costs = dict(zip(indices, map(hierarchy.cost, evidence.terms), strict=False))
-    cost = np.broadcast_to(fitted_growth(costs, hierarchy.ndim), means.shape)
+    cost = np.broadcast_to(fitted_growth(empirical.costs(), hierarchy.ndim), means.shape)
     table = RateTable(means, variances[:, None], cost)
     return list(table) if len(table) <= _RATES_LISTED else table
 
 
-def names_of(model: Model) -> list[str] | None:
-    hierarchy = model.evidence.hierarchy
+def names_of(model: ErrorModel) -> list[str] | None:
+    hierarchy = model.empirical.hierarchy
     assert hierarchy.state.probe
     if len(hierarchy.state.probe.features) == 1:
         names = hierarchy.features().statistic.output_names()
         return None if names is None else list(names)
-    same = model.evidence.form == hierarchy.state.probe.form
+    same = model.empirical.form == hierarchy.state.probe.form
     return output_names(hierarchy.design.sampler) if same else None
 
 
 def summarise(
-    job: Job, hierarchy: Hierarchy, model: Model | None, reason: str | None, cut_short: bool
+    job: Job, hierarchy: Hierarchy, model: ErrorModel | None, reason: str | None, cut_short: bool
 ) -> Result:
     """`reason` is what stopped the run, if not its tolerance. A pilot cut short has no model."""
     answer = _no_answer(hierarchy, reason) if model is None else _answer(model, reason, cut_short)
@@ -93,31 +92,31 @@ def _no_answer(hierarchy: Hierarchy, reason: str | None) -> dict[str, Any]:
     }
 
 
-def _answer(model: Model, reason: str | None, cut_short: bool) -> dict[str, Any]:
-    evidence, names, errors = model.evidence, names_of(model), model.std_error
-    goal, shaped = evidence.hierarchy.design.goal, evidence.form.shaped
+def _answer(model: ErrorModel, reason: str | None, cut_short: bool) -> dict[str, Any]:
+    empirical, names, errors = model.empirical, names_of(model), model.std_error
+    goal, shaped = empirical.hierarchy.design.goal, empirical.form.shaped
     bias_is_known = bool(np.isfinite(model.bias).all())
     # Fixed counts are done once they are taken, whatever they show of the bias.
-    done = reason is None and not evidence.undefined.any() if goal.samples else bias_is_known
+    done = reason is None and not empirical.undefined.any() if goal.samples else bias_is_known
     met = not goal.has_tolerance or goal.is_met(model.rmse, model.tolerances)
     converged = done and met and not cut_short
     misses = [] if converged and bias_is_known else [explain_miss(model, reason)]
-    # A run that has only a budget misses nothing, but may have waited on a solve that hangs.
+    # A run with only a budget has no tolerance to miss, but a note must show a solve that hung.
     cause = (reason or "").partition(";")[0]
     ended = [f"{cause.capitalize()}."] if not misses and "under way" in cause else []
     loads = np.minimum(model.rmse, 1e150)
     loads = ratio(loads, model.tolerances) if goal.has_tolerance else loads
-    if (covariance := evidence.correlation()) is not None:
+    if (covariance := empirical.correlation()) is not None:
         covariance = covariance * np.outer(errors, errors)
     return {
-        "estimate": shaped(evidence.estimate),
+        "estimate": shaped(empirical.estimate),
         "rmse": shaped(model.rmse),
         "bias": shaped(model.bias),
         "std_error": shaped(errors),
         "converged": converged,
         "warnings": misses + warnings_of(model, names),
         "notes": notes_of(model, names) + ended,
-        "indices": index_stats(model, evidence.summed),
+        "indices": index_stats(model, empirical.summed),
         "outputs": names,
         "fitted_rates": fitted_rates(model),
         "coordinates": _coordinates(model),
@@ -136,9 +135,9 @@ def _failures(job: Job, hierarchy: Hierarchy) -> list[Failure]:
     ]
 
 
-def _coordinates(model: Model) -> Coordinates | None:
+def _coordinates(model: ErrorModel) -> Coordinates | None:
     """The sampler's, with the statistic's own points along the last axis."""
-    hierarchy, form = model.evidence.hierarchy, model.evidence.form
+    hierarchy, form = model.empirical.hierarchy, model.empirical.form
     probe, points = hierarchy.state.probe, hierarchy.features().statistic.coordinates()
     assert probe
     if len(probe.features) == 1:

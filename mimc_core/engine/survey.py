@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from mimc_core.config.job import Job
+from mimc_core.engine.messages import warnings_of
 from mimc_core.engine.progress import Watcher
-from mimc_core.engine.remarks import warnings_of
 from mimc_core.engine.results import fitted_rates, index_stats, names_of
 from mimc_core.engine.session import Interrupted, open_session
 from mimc_core.errors import ConfigError, MimcError
@@ -16,11 +16,11 @@ from mimc_core.index_sets import Adaptive
 from mimc_core.indices import box
 from mimc_core.planning.budget import Round
 from mimc_core.planning.declarations import direction_names
-from mimc_core.planning.evidence import Evidence
+from mimc_core.planning.empirical import EmpiricalMoments
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.goal import Goal
 from mimc_core.planning.methods import METHODS, IndexSet
-from mimc_core.planning.model import Model
-from mimc_core.planning.pilot import refuse_if_needed
+from mimc_core.planning.pilot import raise_first_refusal
 from mimc_core.planning.pooling import MOST_ALONE
 from mimc_core.planning.rates import fitted_variance_terms
 from mimc_core.planning.state import State
@@ -64,7 +64,7 @@ def survey(
             raise ConfigError.expected("max_index", what, list(max_index))
         whole = IndexSet(frozenset(box(steps)), skipped)
         if not all(hierarchy.allows(index, skipped) for index in whole.indices):
-            refuse_if_needed(hierarchy)
+            raise_first_refusal(hierarchy)
         # Until the axes show how much noise a sample draws, batches are too small to vectorise.
         axes = [term for term in whole.differences() if len(term.differenced) < 2]
         try:
@@ -77,15 +77,15 @@ def survey(
         except Interrupted as stop:
             raise MimcError(f"stopped before all indices were sampled: {stop.reason}") from None
 
-    model = Model(Evidence(hierarchy, whole))
+    model = ErrorModel(EmpiricalMoments(hierarchy, whole))
     rates, (spreads, errors) = fitted_rates(model), model.measured_spreads()
     if len(rates) <= MOST_ALONE:
         rates = [
-            attrs.evolve(each, variance=fitted_variance_terms(model.evidence.indices, *spread))
+            attrs.evolve(each, variance=fitted_variance_terms(model.empirical.indices, *spread))
             for each, *spread in zip(rates, spreads, errors, strict=True)
         ]
     return RatesResult(
-        indices=index_stats(model, [model.evidence.indices.index(each) for each in box(steps)]),
+        indices=index_stats(model, [model.empirical.indices.index(each) for each in box(steps)]),
         outputs=names_of(model),
         directions=direction_names(job.sampler),
         declared_rates=hierarchy.declared_rates(),

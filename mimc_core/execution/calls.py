@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mimc_core.errors import ConfigError, SamplerError, where_raised
-from mimc_core.execution.values import Misshapen, read_values
+from mimc_core.execution.values import MalformedValues, read_values
 from mimc_core.indices import Floats, Index
 from mimc_core.outputs import Form
 from mimc_core.planning.methods import Term
@@ -46,7 +46,7 @@ class Values(NamedTuple):
 
 
 class FailedSolve(SamplerError):
-    """One that another try, or leaving the sample out, may get past."""
+    """A failure that `retries` or `max_failed` may allow a run to get past."""
 
 
 def _described(value: float) -> str:
@@ -54,7 +54,10 @@ def _described(value: float) -> str:
 
 
 def fails_too_often(failed: int, taken: int, share: float) -> bool:
-    """A few samples can pass `share` by chance, so Chernoff's bound must put that below 1/1000."""
+    """Whether the rate of failure is clearly above `share`.
+
+    A few samples can exceed it by chance, so Chernoff's bound must put that chance below 1/1000.
+    """
     if failed <= share * taken or not share:
         return failed > share * taken
     sides = (failed, share), (taken - failed, 1 - share)
@@ -86,7 +89,7 @@ class Caller:
         )
 
     def solve(self, probe: Probe | None, piece: Piece, tries: int = 0) -> Values:
-        """The values of a piece. Without a probe it is one sample, which may not stay failed."""
+        """The values of a piece, after any retries. Without a probe it is one trial sample."""
         try:
             made = self.call(probe, piece)
         except FailedSolve as failure:
@@ -126,7 +129,7 @@ class Caller:
     def _after_failure(
         self, probe: Probe | None, sample: Piece, tries: int, how: str
     ) -> Values | None:
-        """Another try at one sample, or else its blank. None if it may have neither."""
+        """Try one sample again, or else give NaN for it. None if the settings allow neither."""
         if tries < self.retries:
             return self.solve(probe, sample, tries + 1)
         if not (self.keeps_failures and probe):
@@ -149,7 +152,7 @@ class Caller:
             values, form = read_values(
                 returned, len(piece.solves), piece.size, probe.form if probe else None
             )
-        except Misshapen as fault:
+        except MalformedValues as fault:
             raise SamplerError(self.error(probe, piece, *str(fault).split(". ", 1))) from None
         return Values(values, form, noise.draws, [])
 

@@ -1,4 +1,4 @@
-"""Trial solves, and the slips of a sampler that a few of them show exactly."""
+"""Trial solves, and audits: exact tests for mistakes in a sampler that take only a few solves."""
 
 import copy
 import time
@@ -14,7 +14,7 @@ from mimc_core.indices import Floats, Index
 from mimc_core.planning.state import Probe
 
 _MOST_FAILED_TRIALS = 16
-_PROOF = 16  # samples that must all tell the same, or a quantity with few values could by chance
+_CONCLUSIVE_SAMPLES = 16  # that must all agree, as a few discrete values can by chance
 _MOST_SAMPLES = 4096
 _USE_THE_NOISE = (
     "Its samples would repeat, and the error bar would be wrong. Take all randomness from `noise`: "
@@ -23,7 +23,7 @@ _USE_THE_NOISE = (
 
 
 def _same(a: Floats, b: Floats, scale: Floats | float = 0.0) -> bool:
-    """But for the rounding, or an iteration's tolerance, that the size of a batch can change."""
+    """Equal but for rounding, or for an iterative solver's tolerance: both vary with batch size."""
     return bool((np.abs(a - b) <= 1e-3 * scale + 1e-12 * np.abs(a)).all())
 
 
@@ -74,18 +74,19 @@ def trial_solves(caller: Caller, root: Index) -> tuple[Probe, Floats]:
     if not _same(again, together, scale):
         seen = {fingerprint(row) for rows in (alone, together, again) for row in rows}
         first = fingerprint(alone[0]) if len(seen) == 2 + 2 * pair.size else ""
-        return attrs.evolve(probe, repeats=False, first=first), alone
+        return attrs.evolve(probe, repeats=False, fingerprint=first), alone
     if probe.layout:  # it may pair its samples off, or share a step size among them
         return attrs.evolve(probe, by_position=not _same(together, alone, 100 * scale)), alone
     return attrs.evolve(probe, solves=probe.solves + audit_seed(caller, probe, root, 2)), alone
 
 
 def audit_seed(caller: Caller, probe: Probe, root: Index, size: int, copied: bool = False) -> int:
-    """Refuse a sampler that draws no noise, varies, and gives one batch twice. Counts solves.
+    """Refuse a sampler that draws no noise, varies, and gives one batch twice.
 
-    If it was `copied` to this process, another copy must not give that batch either.
+    If it was `copied` to this process, another copy must not give that batch either. Returns the
+    number of solves made.
     """
-    size = max(size, _PROOF)
+    size = max(size, _CONCLUSIVE_SAMPLES)
     size = min(size, _MOST_SAMPLES, caller.sampler.max_batch(root) or size)
     twin = None
     with suppress(Exception):  # it may have opened something that cannot be copied
@@ -93,7 +94,7 @@ def audit_seed(caller: Caller, probe: Probe, root: Index, size: int, copied: boo
     one, other = (caller.solve(probe, Piece(None, [root], at, size)).values[0] for at in (0, size))
     if np.array_equal(one, other) and np.ptp(one, axis=0).any():
         raise _own_seed(caller)
-    if twin is None or np.count_nonzero(np.diff(one, axis=0).any(axis=1)) < _PROOF:
+    if twin is None or np.count_nonzero(np.diff(one, axis=0).any(axis=1)) < _CONCLUSIVE_SAMPLES:
         return 2 * size
     if np.array_equal(one, twin.solve(probe, Piece(None, [root], 0, size)).values[0]):
         raise copied_generator(caller.name)
@@ -101,13 +102,14 @@ def audit_seed(caller: Caller, probe: Probe, root: Index, size: int, copied: boo
 
 
 def audit_order(caller: Caller, probe: Probe, piece: Piece) -> int:
-    """Refuse values in the wrong order, given a sample whose solves differ. Counts samples.
+    """Refuse values in the wrong order, given a sample whose solves differ.
 
     The finest solve by itself has the noise that it has beside coarser ones. An antithetic
-    coupling may change its value, but does not hand that value to another index.
+    coupling may change its value, but does not hand that value to another index. Returns the
+    number of samples taken.
     """
-    taken, telling, limit = 0, 0, caller.sampler.max_batch(piece.solves[0]) or _MOST_SAMPLES
-    while telling < _PROOF and taken < _MOST_SAMPLES:
+    taken, informative, limit = 0, 0, caller.sampler.max_batch(piece.solves[0]) or _MOST_SAMPLES
+    while informative < _CONCLUSIVE_SAMPLES and taken < _MOST_SAMPLES:
         taken += piece.size
         try:
             values = caller.call(probe, piece).values
@@ -115,11 +117,11 @@ def audit_order(caller: Caller, probe: Probe, piece: Piece) -> int:
         except SamplerError:
             return taken
         misses = np.abs(values - alone).sum(axis=2)
-        if not (misses[-1] <= 1e-9 * misses[0]).all() or not (misses[0].any() or telling):
+        if not (misses[-1] <= 1e-9 * misses[0]).all() or not (misses[0].any() or informative):
             return taken
-        telling += int(np.count_nonzero(misses[0]))
+        informative += int(np.count_nonzero(misses[0]))
         piece = piece._replace(start=piece.start + piece.size, size=min(3 * taken, limit))
-    if telling < _PROOF:
+    if informative < _CONCLUSIVE_SAMPLES:
         return taken
     raise SamplerError(
         f"{caller.name} returns its values in the wrong order: asked for {piece.solves}, it gives "

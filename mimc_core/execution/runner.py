@@ -24,7 +24,7 @@ _TICK_SECONDS = 0.1
 _IN_FLIGHT_A_WORKER = 2
 _REPLAYS_SHOWN = 8
 _FAILURES_KEPT = 1000  # at each index
-_KNOWN_BY_SECONDS = 0.3  # of samples, which a resume solves again
+_REFERENCE_SECONDS = 0.3  # of samples, which a resume solves again
 
 
 class Runner:
@@ -43,38 +43,38 @@ class Runner:
         self._function = PortableFunction(worker, worker.caller.name)
         self._running: dict[Future[Any], list[Piece]] = {}
         self._latest: list[Piece] = []
-        self._early: dict[tuple[Term | None, int], tuple[Piece, Outcome]] = {}
+        self._out_of_order: dict[tuple[Term | None, int], tuple[Piece, Outcome]] = {}
 
     @property
     def workers(self) -> int:
         return max(self._capacity() if callable(self._capacity) else self._capacity, 1)
 
     @property
-    def is_unstaffed(self) -> bool:
+    def has_no_worker(self) -> bool:
         return callable(self._capacity) and self._capacity() < 1
 
-    def under_way(self) -> list[Index]:
-        """The finest index of each task that has been out longest, or else of the last one back."""
+    def running_indices(self) -> list[Index]:
+        """The finest index of each running task or, if none is running, of the last to finish."""
         tasks = list(self._running.values())[: self.workers] or [self._latest]
         return coarse_first({max((p.solves[0] for p in task), key=sum) for task in tasks if task})
 
-    def ask(self, method: str, pieces: list[Piece]) -> Any:
-        """What a method of the worker makes of `pieces`. They enter no tally."""
+    def call_worker(self, method: str, pieces: list[Piece]) -> Any:
+        """Call a method of the worker on `pieces`, as one task. They enter no tally."""
         tasks, results = iter([pieces]), []
         self._run(method, lambda: next(tasks, []), lambda _, result: results.append(result))
         return results[0]
 
     def finish_round(self, longest_task: float) -> None:
-        """Carry out the state's orders, keeping every finished piece that no gap precedes."""
+        """Carry out the state's orders. If stopped, each term keeps its samples up to a gap."""
         state = self._state
         while any(state.taken(term) < order.samples for term, order in state.orders.items()):
             schedule = Schedule(self.hierarchy, lambda: self.workers, longest_task)
             try:
-                self._run("sample", schedule.next_task, self._absorb)
+                self._run("sample", schedule.next_task, self._merge_in_order)
             finally:
-                self._early.clear()
+                self._out_of_order.clear()
                 self.hierarchy.forget_predictions()
-            for term in state.orders:  # failures must leave a variance
+            for term in state.orders:  # failed samples must still leave enough for a variance
                 lacking = FEWEST_SAMPLES - state.samples(term)
                 if lacking > 0 and state.tallies[term].failures:
                     state.orders[term] = Order(state.taken(term) + lacking, 1)
@@ -133,12 +133,12 @@ class Runner:
                 "call\n  " + "\n  ".join(calls)
             ) from error
 
-    def _absorb(self, task: list[Piece], outcomes: list[Outcome]) -> None:
+    def _merge_in_order(self, task: list[Piece], outcomes: list[Outcome]) -> None:
         for piece, outcome in zip(task, outcomes, strict=True):
             term = piece.term
             assert term is not None
-            self._early[term, piece.start] = piece, outcome
-            while due := self._early.pop((term, self._state.taken(term)), None):
+            self._out_of_order[term, piece.start] = piece, outcome
+            while due := self._out_of_order.pop((term, self._state.taken(term)), None):
                 self._append(term, *due)
 
     def _append(self, term: Term, piece: Piece, outcome: Outcome) -> None:
@@ -153,24 +153,25 @@ class Runner:
             batch = Moments.of(columns, start, self.worker.caller.sampling.replicates, probe.blocks)
         reach = piece.start + piece.size
         if tally is None:
-            first = reach, batch.means_and_spreads(probe.width)
-            tally = Tally(batch, 0, outcome.seconds, outcome.drawn, first)
-        # A resume must know a mended sampler too, so the samples to know it by end at a failure.
-        unspoilt = not (earlier or tally.failures or outcome.failures)
-        if unspoilt and tally.taken and reach * tally.seconds < _KNOWN_BY_SECONDS:
-            tally.first = reach, batch.means_and_spreads(probe.width)
+            reference = reach, batch.means_and_spreads(probe.width)
+            tally = Tally(batch, 0, outcome.seconds, outcome.drawn, reference)
+        # The reference ends before the first failure, so that a mended sampler still matches it.
+        is_clean_start = not (earlier or tally.failures or outcome.failures)
+        if is_clean_start and tally.taken and reach * tally.seconds < _REFERENCE_SECONDS:
+            tally.reference = reach, batch.means_and_spreads(probe.width)
         tally.drawn = tally.drawn or outcome.drawn  # a call that raised shows no draws
         tally.moments = batch if earlier is None else earlier.merged(batch)
         tally.earlier, tally.unfinished = (None, None) if piece.ends else (earlier, columns)
         tally.taken, tally.seconds = reach, min(tally.seconds, outcome.seconds)
-        tally.witness = outcome.witness if tally.witness is None else tally.witness
+        if tally.first_differing is None:
+            tally.first_differing = outcome.first_differing
         self._state.tallies[term] = tally
         if outcome.failures:
             tally.failures += outcome.failures[: _FAILURES_KEPT - len(tally.failures)]
             self._judge_failures(piece, tally.taken - tally.samples, outcome.failures)
 
     def _judge_failures(self, piece: Piece, failed: int, latest: list[tuple[int, str]]) -> None:
-        """Each is judged by the samples up to it, so that it does not matter where pieces end."""
+        """Judge each failure by the samples up to it, so that where pieces end does not matter."""
         share = self.hierarchy.design.max_failed
         for count, (number, how) in enumerate(latest, start=failed - len(latest) + 1):
             if fails_too_often(count, number + 1, share):

@@ -16,14 +16,16 @@ _ONE_GRID = (
 )
 
 
-class Misshapen(Exception):
-    """Its words go on from the sampler's name."""
+class MalformedValues(Exception):
+    """What is wrong with a sampler's values, worded to follow its name: "returned ..."."""
 
 
 def read_values(returned: Any, solves: int, size: int, form: Form | None) -> tuple[Floats, Form]:
     """(solves, samples, flat outputs), with NaN for what is None or masked; and their form."""
     if returned is None:
-        raise Misshapen("returned no array of real numbers, but NoneType. It may lack a `return`")
+        raise MalformedValues(
+            "returned no array of real numbers, but NoneType. It may lack a `return`"
+        )
     if isinstance(returned, list | tuple) and any(isinstance(each, Mapping) for each in returned):
         names = next(each for each in returned if isinstance(each, Mapping))
         returned = {
@@ -34,7 +36,7 @@ def read_values(returned: Any, solves: int, size: int, form: Form | None) -> tup
     arrays = {str(k): _real(v) for k, v in (returned if named else {"": returned}).items()}
     for array in arrays.values():
         if array.shape[:2] != (solves, size) or not array.size:
-            raise Misshapen(
+            raise MalformedValues(
                 f"returned shape {array.shape}, which must start with (len(indices), noise.size) = "
                 f"{solves, size} and hold at least one output"
             )
@@ -44,7 +46,7 @@ def read_values(returned: Any, solves: int, size: int, form: Form | None) -> tup
         tuple(each.shape[2:] for each in arrays.values()), tuple(arrays) if named else None
     )
     if not 0 < found.size <= MAX_OUTPUTS:
-        raise Misshapen(
+        raise MalformedValues(
             f"returned {found.size:,} outputs, and a run takes from 1 to {MAX_OUTPUTS:,}. Give the "
             "field on a coarser grid"
         )
@@ -53,7 +55,9 @@ def read_values(returned: Any, solves: int, size: int, form: Form | None) -> tup
     if form is not None and found != form:
         if np.isnan(values).any(axis=0).all():  # failed solves need not know the form
             return np.full((solves, size, form.size), np.nan), form
-        raise Misshapen(f"returned {_described(found)} in place of {_described(form)}. {_ONE_GRID}")
+        raise MalformedValues(
+            f"returned {_described(found)} in place of {_described(form)}. {_ONE_GRID}"
+        )
     return values, found
 
 
@@ -67,14 +71,14 @@ def _real(given: Any) -> Floats:
     try:
         array = np.asarray(_filled(given))
     except ValueError:
-        raise Misshapen(f"returned arrays of different shapes. {_ONE_GRID}") from None
+        raise MalformedValues(f"returned arrays of different shapes. {_ONE_GRID}") from None
     if array.dtype.kind == "c":
-        raise Misshapen(
+        raise MalformedValues(
             "returned complex numbers. Return the real and imaginary parts as two outputs, as in "
             "np.stack([z.real, z.imag], axis=-1)"
         )
     if array.dtype.kind not in "fiub":
-        raise Misshapen(
+        raise MalformedValues(
             f"returned no array of real numbers, but {type(given).__name__} of {array.dtype}"
         )
     return array.astype(np.float64, copy=False)

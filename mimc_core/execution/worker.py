@@ -15,10 +15,11 @@ from mimc_core.indices import Floats, Index
 from mimc_core.planning.features import Features
 from mimc_core.planning.moments import Moments, columns_of
 from mimc_core.planning.state import Probe
-from mimc_core.sampling.warming import load_kernels
+from mimc_core.sampling.noise import numbers_drawn
+from mimc_core.sampling.warm_up import load_kernels
 from mimc_core.statistics import Statistic
 
-_TRIAL_SECONDS = 0.1  # beside a slower sampler's solves, its start-up does not matter
+_TRIAL_SECONDS = 0.1  # a sampler slower than this gets no untimed call to warm up
 
 
 class Outcome(NamedTuple):
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
     seconds: float
     drawn: int
     failures: list[tuple[int, str]]
-    witness: int | None
+    first_differing: int | None
     """The first sample whose two solves differ."""
 
 
@@ -66,9 +67,9 @@ class Worker:
 
     def sample(self, probe: Probe, pieces: Sequence[Piece]) -> list[Outcome]:
         with self._warming:  # a sampler's first call may compile, and must not be timed
-            if not self._warm and (probe.seconds < _TRIAL_SECONDS or probe.first):
+            if not self._warm and (probe.seconds < _TRIAL_SECONDS or probe.fingerprint):
                 values = self.caller.solve(probe, self.trial()).values
-                if guards.fingerprint(values) == probe.first:
+                if guards.fingerprint(values) == probe.fingerprint:
                     raise guards.copied_generator(self.caller.name)
             self._warm = True
             self._features = self._features or Features(
@@ -79,9 +80,9 @@ class Worker:
     def _run(self, probe: Probe, features: Features, piece: Piece) -> Outcome:
         began = time.perf_counter()
         values, _, draws, failures = self.caller.solve(probe, piece)
-        seconds, witness = (time.perf_counter() - began) / piece.size, None
+        seconds, first_differing = (time.perf_counter() - began) / piece.size, None
         if len(values) == 2 and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
-            witness = piece.start + int(differ.argmax())
+            first_differing = piece.start + int(differ.argmax())
         failed = [number - piece.start for number, _ in failures]
         if failed:  # the statistic is spared the NaNs
             values[:, failed] = 0.0 if len(failed) == piece.size else np.nanmax(values, axis=(0, 1))
@@ -95,4 +96,4 @@ class Worker:
             samples = Moments.of(
                 columns, piece.start, self.caller.sampling.replicates, probe.blocks
             )
-        return Outcome(samples, seconds, sum(width for _, width in draws), failures, witness)
+        return Outcome(samples, seconds, numbers_drawn(draws), failures, first_differing)

@@ -1,8 +1,12 @@
 """Sample counts that bring every output's variance within its budget at the least cost.
 
-Term t adds load = variance[o, t] / n * (max(n, R) / measured_at[t])^-slope[o, t] to output o, with
-R replicates. Minimising cost * n + price * load gives n for each price; at slope 0 it is the
-familiar sqrt(price * variance / cost). The price is then the least that meets every budget.
+With n samples and R replicates, term t adds to the variance of the estimate of output o the *load*
+
+    variance[o, t] / n * (max(n, R) / measured_at[t])^-slope[o, t],
+
+where the slope is 0 for independent samples. The *price* is the Lagrange multiplier: minimising
+cost * n + price * load gives n, which at slope 0 is the familiar sqrt(price * variance / cost).
+The price is then the least that meets every budget.
 """
 
 import math
@@ -18,78 +22,88 @@ _STEPS_A_DOUBLING = 4
 
 
 def imbalance(points: Floats, slopes: Floats) -> Floats:
-    """What a count that is no power of two loses: it is a net for each of its binary digits."""
+    """The factor by which a variance grows if the number of Sobol' points is no power of two.
+
+    Such points are a union of nets, one for each binary digit of their number.
+    """
     digits = np.exp2(np.floor(np.log2(points))[..., None] - np.arange(4))
     parts = (points[..., None] // digits % 2) * (digits >= 1) * digits / points[..., None]
     losses = np.where(parts > 0, np.maximum(parts, 1e-9) ** (1 - slopes[..., None]), 0.0)
     return np.asarray(np.maximum(losses.sum(axis=-1), 1.0))
 
 
-class Terms(NamedTuple):
+class Allocation(NamedTuple):
+    """The data of the minimisation. The last axis of each array runs over the terms."""
+
     variances: Floats
     slopes: Floats
     measured_at: Floats
     costs: Floats
-    have: Floats
+    existing: Floats
+    """The samples already taken, which cost nothing more."""
     floors: Floats
+    """The least count that each term may have."""
     replicates: int
 
-    def chosen(self, mask: Floats) -> "Terms":
+    def subset(self, mask: Floats) -> "Allocation":
         arrays = (each[..., mask > 0] for each in self[:-1])
-        return Terms._make([*arrays, self.replicates])
+        return Allocation._make([*arrays, self.replicates])
 
     def loads(self, counts: Floats) -> Floats:
-        """(outputs, ..., terms) for counts of shape (..., terms)."""
+        """The loads, by (output, row, term), of `counts` by (row, term)."""
         gains = (np.maximum(counts, self.replicates) / self.measured_at) ** -self.slopes[:, None]
         return self.variances[:, None] / counts * gains
 
-    def _leading(self) -> tuple[Floats, Floats]:
+    def _worst_output(self) -> tuple[Floats, Floats]:
+        """For each term, variance / cost and the slope of the output with the most variance."""
         leader, every = self.variances.argmax(axis=0), np.arange(len(self.costs))
         return self.variances[leader, every] / self.costs, self.slopes[leader, every]
 
     def counts(self, prices: Floats) -> Floats:
-        worth, slopes = self._leading()
-        counts = np.sqrt(prices * worth)
+        ratios, slopes = self._worst_output()
+        counts = np.sqrt(prices * ratios)
         if self.replicates > 1:
             scaled = (1 + slopes) * (counts / self.measured_at) ** 2
             balanced = self.measured_at * scaled ** (1 / (2 + slopes))
             counts = np.minimum(counts, np.maximum(balanced, self.replicates))
         return np.maximum(counts, self.floors)
 
-    def search(
+    def bracket_price(
         self, sampled: Floats, summed: Floats, budgets: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """For each of several sets of terms, its cost and two prices about the right one.
+        """For each of several sets of terms, its cost, and prices below and above the optimal.
 
         `sampled` and `summed` are (sets, terms) with ones for members; `budgets` (outputs, sets).
         """
         enough = self.variances.max(axis=0) * len(self.costs) / budgets.min()
-        worth = self._leading()[0]
-        short = (enough > self.floors) & (worth > 0)
+        ratios = self._worst_output()[0]
+        short = (enough > self.floors) & (ratios > 0)
         if self.replicates > 1:
             slopes, at = self.slopes.min(axis=0), self.measured_at
             enough = np.maximum(at * (enough / at) ** ((1 + slopes / 2) / (1 + slopes)), at)
-        prices = _PRICES * 4 * (enough[short] ** 2 / worth[short]).max(initial=1e-200)
+        prices = _PRICES * 4 * (enough[short] ** 2 / ratios[short]).max(initial=1e-200)
         counts = self.counts(prices)
         fits = 1 / ((self.loads(counts) @ summed.T) / budgets[:, None] + 1e-200).max(axis=0)
-        costs = ((counts - self.have) * self.costs) @ sampled.T
+        costs = ((counts - self.existing) * self.costs) @ sampled.T
         high, sets = (fits < 1).sum(axis=0).clip(1, len(prices) - 1), np.arange(len(summed))
         below, above = fits[high - 1, sets], fits[high, sets]
         part = ((1 - below) / np.maximum(above - below, 1e-12)).clip(0, 1)
         cost = costs[high - 1, sets] + part * (costs[high, sets] - costs[high - 1, sets])
         return cost, prices[high - 1, 0], prices[high, 0]
 
-    def settle(self, summed: Floats, budgets: Floats, low: float, high: float) -> Floats:
+    def whole_counts(self, summed: Floats, budgets: Floats, low: float, high: float) -> Floats:
         """Whole counts that meet the `budgets`, given prices on either side of the right one."""
         counts = self.counts(low * (high / low) ** _FINER)
         over = (self.loads(counts) @ summed > budgets[:, None]).any(axis=0)
         best = counts[min(int(over.sum()), len(counts) - 1)]
-        return np.ceil(best) if self.replicates == 1 else self._balanced(best, summed, budgets)
+        if self.replicates == 1:
+            return np.asarray(np.ceil(best))
+        return self._round_greedily(best, summed, budgets)
 
-    def _balanced(self, best: Floats, summed: Floats, budgets: Floats) -> Floats:
-        """Climb from below the optimum, each time by the step that buys the most for its cost."""
+    def _round_greedily(self, best: Floats, summed: Floats, budgets: Floats) -> Floats:
+        """Raise counts from below the optimum, each time where variance falls most for the cost."""
         start = np.maximum(np.where(summed > 0, best / 2, best), self.floors)
-        options = [np.where(start > self.have, round_up(start, self.replicates), self.have)]
+        options = [np.where(start > self.existing, round_up(start, self.replicates), self.existing)]
         for _ in range(3 * _STEPS_A_DOUBLING):
             options.append(round_up(np.ceil(1.1 * options[-1]), self.replicates))
         counts, every = np.array(options), np.arange(len(best))
@@ -109,7 +123,11 @@ class Terms(NamedTuple):
 
 
 def round_up(counts: Floats, replicates: int) -> Floats:
-    """Beyond one point a replicate, all have one number of points, with three binary digits."""
+    """The next counts that a run may take.
+
+    Once there are more samples than replicates, each replicate has the same number of points, and
+    that number has at most three significant binary digits.
+    """
     if replicates == 1:
         return np.asarray(np.ceil(counts))
     digits = np.floor(np.log2(np.maximum(counts / replicates, 1))) - math.log2(_STEPS_A_DOUBLING)

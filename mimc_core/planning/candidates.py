@@ -9,8 +9,8 @@ from mimc_core.index_sets import Outlook
 from mimc_core.indices import Floats, Index, coarse_first, is_supported
 from mimc_core.planning.diagnostics import stalled
 from mimc_core.planning.methods import term_at
+from mimc_core.planning.predictions import Predictions
 from mimc_core.planning.rates import fitted_growth
-from mimc_core.planning.targets import Targets
 from mimc_core.sampler import Rates
 
 _LOOKAHEAD = 400  # indices, besides twice those sampled
@@ -22,16 +22,17 @@ _SMALL_BIAS = 0.7  # of the target: any set with less is worth comparing
 class Candidates:
     """Nested sets: set k adds the first `sizes[k]` of `added` to the sampled indices.
 
-    They go on until the bias left is worth less than the indices since the best set have cost.
+    A set's cost is that of its new indices, plus the priced square of the bias that it leaves. The
+    list ends once the new indices alone cost more than the best set so far.
     """
 
-    def __init__(self, targets: Targets, target: float) -> None:
-        self._targets, self._hierarchy = targets, targets.hierarchy
-        model = targets.model
-        sampled, self._skipped = model.evidence.index_set
-        self._sampled, self._price = sampled, targets.price(target)
+    def __init__(self, predictions: Predictions, target: float) -> None:
+        self._predictions, self._hierarchy = predictions, predictions.hierarchy
+        model = predictions.model
+        sampled, self._skipped = model.empirical.index_set
+        self._sampled, self._price = sampled, predictions.price(target)
         self._caps = dict(
-            stalled(model, targets.outputs[np.flatnonzero(targets.bias > 0.1 * target)])
+            stalled(model, predictions.outputs[np.flatnonzero(predictions.bias > 0.1 * target)])
         )
         self.added: list[Index] = []
         self.exhausted = True
@@ -39,8 +40,8 @@ class Candidates:
         outlook = Outlook(
             sampled=sampled, rates=self._rates(), profit=self._profit, allows=self._allows
         )
-        members, bias, sizes, biases = set(sampled), targets.bias.tolist(), [], []
-        outlay, least, mark, marked = 0.0, math.inf, 0, max(bias)
+        members, bias, sizes, biases = set(sampled), predictions.bias.tolist(), [], []
+        added_cost, least, last_size, last_bias = 0.0, math.inf, 0, max(bias)
         for proposed in self._hierarchy.design.index_set.sets(outlook):
             for index in coarse_first(filter(self._allows, proposed - members)):
                 if not is_supported(index, members):
@@ -48,21 +49,22 @@ class Candidates:
                 members.add(index)
                 self.added.append(index)
                 bias = [
-                    max(a - b, 0.0) for a, b in zip(bias, targets.predict(index)[0], strict=True)
+                    max(a - b, 0.0)
+                    for a, b in zip(bias, predictions.predict(index).bias, strict=True)
                 ]
-                outlay += self._outlay(index)
+                added_cost += self._total_cost(index)
             sizes.append(len(self.added))
             biases.append(bias)
             if max(bias) < _SMALL_BIAS * target:
-                least = min(least, outlay + 2 * self._price * max(bias) ** 2)
+                least = min(least, added_cost + 2 * self._price * max(bias) ** 2)
             far = len(self.added) > _LOOKAHEAD + 2 * len(sampled)
-            if far or outlay >= least or max(bias) < 1e-3 * target:
+            if far or added_cost >= least or max(bias) < 1e-3 * target:
                 self.exhausted = False
                 break
-            if len(self.added) - mark > _PATIENCE + len(sampled):
-                if max(bias) > 0.99 * marked:  # what is left lies beyond a cap, or in no index
+            if len(self.added) - last_size > _PATIENCE + len(sampled):
+                if max(bias) > 0.99 * last_bias:  # what is left lies beyond a cap, or in no index
                     break
-                mark, marked = len(self.added), max(bias)
+                last_size, last_bias = len(self.added), max(bias)
         self.sizes, self.biases = np.array(sizes), np.array(biases).T
         """The biases are by (output, set)."""
 
@@ -80,25 +82,27 @@ class Candidates:
             and self._hierarchy.fits_memory(term_at(index, self._skipped))
         )
 
-    def _outlay(self, index: Index) -> float:
-        """The cost of its samples, and of making up for its variance elsewhere."""
+    def _total_cost(self, index: Index) -> float:
+        """The cost of the samples at `index`, and of making up for their variance elsewhere."""
         cost = self._hierarchy.cost(term_at(index, self._skipped))
-        burden = self._price * max(self._targets.predict(index)[1])
-        count = max(math.sqrt(burden / cost), self._targets.fewest)
-        return cost * count + burden / count
+        priced_variance = self._price * max(self._predictions.predict(index).variance)
+        count = max(math.sqrt(priced_variance / cost), self._predictions.fewest)
+        return cost * count + priced_variance / count
 
     def _profit(self, index: Index) -> float:
-        """The paper's mean / sqrt(variance * cost), unless the fewest samples would cost more."""
-        return self._targets.predict(index)[2] / self._outlay(index) if any(index) else math.inf
+        """Proportional to mean / sqrt(variance * cost), unless the fewest samples cost more."""
+        if not any(index):
+            return math.inf
+        return self._predictions.predict(index).benefit / self._total_cost(index)
 
     def _rates(self) -> Rates:
         if declared := self._hierarchy.declared_rates():
             return declared
-        model = self._targets.model
-        pool, evidence = model.pools.of[self._targets.outputs[0]], model.evidence
-        costs = dict(zip(evidence.indices, map(self._hierarchy.cost, evidence.terms), strict=False))
+        model = self._predictions.model
+        pool, empirical = model.pools.of[self._predictions.outputs[0]], model.empirical
+        growth = fitted_growth(empirical.costs(), self._hierarchy.ndim)
         return Rates(
             np.maximum(model.mean_decay.rates[pool], 0).tolist(),
             np.maximum(2 * model.spread_decay.rates[pool], 0).tolist(),
-            [max(r, 0) if r == r else 1 for r in fitted_growth(costs, self._hierarchy.ndim)],
+            [1 if math.isnan(r) else max(r, 0) for r in growth],
         )

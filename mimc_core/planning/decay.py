@@ -12,9 +12,9 @@ from mimc_core.planning.lattice import Lattice, Levels, faces_of
 BIT = 2 * math.log(2)
 """A factor of two in a size, in the natural logarithm of its square."""
 _SCATTER = 0.12  # bits, of one index about the trend
-_SLOW_RATE = 0.4  # a slower fall must be shown, and half of this is the slowest of all
+_SLOW_RATE = 0.4  # a slower rate counts only if the samples show it, and none below half of this
 _LOOK_BACK = 2  # levels
-_MEMORY = 0.5  # what a blip says of the next level, against one a level finer
+_MEMORY = 0.5  # the weight of a blip, against that of one a level finer
 
 
 class Measurements(NamedTuple):
@@ -37,10 +37,13 @@ class Decay:
         data: Measurements,
         first: Floats,
         rates: Floats,
-        doubt: float,
+        rate_scale: float,
     ) -> None:
-        """The prior: `first` has log q at the root and one step from it along each direction, and
-        the `rates` are good to about `doubt`."""
+        """Fit the trend to `data`.
+
+        The prior is centred on `first`, which has log q at the root and one step from it along each
+        direction, and on `rates`, whose scale is `rate_scale`.
+        """
         from mimc_core.planning.regression_kernel import fit
 
         self._lattice, self._data, self._expected = lattice, data, rates
@@ -51,9 +54,9 @@ class Decay:
         self._covariance = np.zeros((*fitted.shape, fitted.shape[1]))
         self.logs = np.log(np.ascontiguousarray(data.guess))
         """log q at the sampled indices."""
-        self._borrowed = np.zeros(data.z.shape)
-        prior = BIT * lattice.prior_scales(doubt), lattice.dof, BIT * _SCATTER
-        posterior = fitted, self._covariance, self.logs, self._borrowed
+        self._shrinkage = np.zeros(data.z.shape)
+        prior = BIT * lattice.prior_scales(rate_scale), lattice.dof, BIT * _SCATTER
+        posterior = fitted, self._covariance, self.logs, self._shrinkage
         fit(lattice.design, np.array(data[:4], order="C"), *prior, *posterior)
         self._constant, flat[:, lattice.used] = fitted[:, 0] / BIT, fitted[:, 1:]
         self._coefficients, top = centres / BIT, len(lattice.basis) - 1
@@ -67,65 +70,75 @@ class Decay:
 
     def log_variances(self) -> Floats:
         """The posterior variances of `logs`."""
-        of_trend = self._borrowed * self._variances(self._lattice.design)
-        return self._borrowed * ((BIT * _SCATTER) ** 2 + of_trend)
+        of_trend = self._shrinkage * self._variances(self._lattice.design)
+        return self._shrinkage * ((BIT * _SCATTER) ** 2 + of_trend)
 
     @cached_property
     def rate_errors(self) -> Floats:
         """The posterior standard deviations of `rates`."""
         return np.sqrt(self._variances(self._lattice.end_slopes)) / BIT
 
-    def _unrest(self, anchors: Levels) -> Floats:
-        """How far the fall beyond the `anchors` may be from `rates`, whatever the samples' noise.
+    def _rate_misfit(self, last_clear: Levels) -> Floats:
+        """How far the rate beyond the levels `last_clear` may be from `rates`, noise aside.
 
         A recent blip may be two error terms cancelling, with the slower about to take over. So
         may a fall that is faster than expected, until it has held for several levels.
         """
-        ages = anchors[:, :, None] - np.arange(1, len(self._lattice.basis))
-        surprise = ((self._blips * _MEMORY ** np.maximum(ages, 0)) ** 2).sum(axis=2)
+        ages = last_clear[:, :, None] - np.arange(1, len(self._lattice.basis))
+        blips = ((self._blips * _MEMORY ** np.maximum(ages, 0)) ** 2).sum(axis=2)
         excess = np.maximum(self.rates - np.maximum(self._expected, 1), 0)
-        excess *= 2 / np.maximum(anchors - 1, 2)
-        unrest: Floats = np.sqrt(surprise + excess**2)
-        return unrest
+        excess *= 2 / np.maximum(last_clear - 1, 2)
+        misfit: Floats = np.sqrt(blips + excess**2)
+        return misfit
 
-    def margin_doubt(self, sizes: Floats) -> Floats:
+    def margin_log_error(self, sizes: Floats) -> Floats:
         """The standard deviation of the logarithm of the sum of `sizes`, those of the margin."""
         shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
         gradient = (shares @ self._lattice.margin_design)[:, None, :]
         return np.sqrt(self._variances(gradient)[:, 0]) / 2
 
-    def continued(self, caution: float = 0.0, seen: Levels | None = None) -> "Sizes":
-        """The trend, falling `caution` doubts slower from the finest level `seen` on each axis."""
+    def continued(self, caution: float = 0.0, clear_levels: Levels | None = None) -> "Sizes":
+        """The trend, continued beyond the samples at rates `caution` standard deviations slower.
+
+        `clear_levels` has, for each axis, the finest level whose size stands out from its noise.
+        Without it, the fitted rates are continued as they are.
+        """
         lattice, faces = self._lattice, faces_of(self._lattice.ndim)
         # These are (outputs, faces, directions, ...), and zero in a direction outside the face.
         rates = faces @ self._slopes.transpose(0, 2, 1)
         profiles = (faces @ (self._coefficients @ lattice.basis.T)).transpose(0, 2, 1, 3)
         lift, slowest = np.zeros(self.rates.shape), np.full(self.rates.shape, _SLOW_RATE / 2)
-        if seen is not None and len(lattice.design):
-            outputs, every = np.arange(len(seen))[:, None], np.arange(lattice.ndim)
-            anchors, errors = np.where(seen > 0, seen, lattice.tops), self.rate_errors
-            unrest, slowest = self._unrest(anchors), (self.rates + errors).clip(slowest, _SLOW_RATE)
+        if clear_levels is not None and len(lattice.design):
+            outputs, every = np.arange(len(clear_levels))[:, None], np.arange(lattice.ndim)
+            any_clear, errors = clear_levels > 0, self.rate_errors
+            last_clear = np.where(any_clear, clear_levels, lattice.finest)
+            misfit = self._rate_misfit(last_clear)
+            slowest = (self.rates + errors).clip(slowest, _SLOW_RATE)
             likely = np.maximum(self.rates, slowest)
             near, far = (
-                likely * -np.expm1(-caution * doubt / likely)
-                for doubt in (unrest, np.hypot(unrest, errors))
+                likely * -np.expm1(-caution * spread / likely)
+                for spread in (misfit, np.hypot(misfit, errors))
             )
             rates = rates - far[:, None, :]
             # A level that is above the trend is believed, and one that is below it is not.
-            z = self._data.z[outputs, lattice.axis_rows[every, anchors] - 1]
+            z = self._data.z[outputs, lattice.axis_rows[every, last_clear] - 1]
             trend = (
-                profiles[outputs, 1 << every, every, anchors]
-                - self._blips[outputs, every, anchors - 1]
+                profiles[outputs, 1 << every, every, last_clear]
+                - self._blips[outputs, every, last_clear - 1]
             )
-            lift = (np.log(np.maximum(z, 1e-300)) / BIT - trend).clip(0, 3 * unrest) * (seen > 0)
-            lift += near * np.minimum(lattice.tops - anchors, _LOOK_BACK)
-            lift -= self._blips[:, every, lattice.tops - 1]
+            lift = (np.log(np.maximum(z, 1e-300)) / BIT - trend).clip(0, 3 * misfit) * any_clear
+            lift += near * np.minimum(lattice.finest - last_clear, _LOOK_BACK)
+            lift -= self._blips[:, every, lattice.finest - 1]
         constants = self._constant[:, None] * (1 - faces.sum(axis=1))
         return Sizes(lattice, constants, profiles, lift, np.maximum(rates, slowest[:, None, :]))
 
 
 class Sizes:
-    """On each face, a product of one factor for each direction, geometric beyond the samples."""
+    """The trend at any index.
+
+    On each face (see `faces_of`) it is a product of one factor for each direction, and each factor
+    is geometric beyond the finest level sampled.
+    """
 
     def __init__(
         self, lattice: Lattice, constants: Floats, profiles: Floats, lift: Floats, rates: Floats
@@ -135,8 +148,8 @@ class Sizes:
         self._every = np.arange(lattice.ndim)
 
     def at(self, levels: Levels) -> Floats:
-        """(outputs, indices)."""
-        within, face = np.minimum(levels, self._lattice.tops), (levels > 0) @ (1 << self._every)
+        """The sizes by (output, index), for `levels` by (index, direction)."""
+        within, face = np.minimum(levels, self._lattice.finest), (levels > 0) @ (1 << self._every)
         beyond = levels - within
         logs = self._profiles[:, face[:, None], self._every, within]
         logs += (beyond > 0) * self._lift - beyond * self._rates[:, face]
@@ -146,9 +159,9 @@ class Sizes:
     def outside(self) -> Floats:
         """The sum over every index that has not been sampled."""
         lattice, levels = self._lattice, np.arange(len(self._lattice.basis))
-        factors = np.exp2(self._profiles) * ((levels > 0) & (levels <= lattice.tops[:, None]))
-        last = np.exp2(self._profiles[:, :, self._every, lattice.tops] + self._lift)
-        sums = factors.sum(axis=3) + last / (np.exp2(self._rates) - 1) * ~lattice.complete
+        factors = np.exp2(self._profiles) * ((levels > 0) & (levels <= lattice.finest[:, None]))
+        last = np.exp2(self._profiles[:, :, self._every, lattice.finest] + self._lift)
+        sums = factors.sum(axis=3) + last / (np.exp2(self._rates) - 1) * ~lattice.at_last_level
         products = np.where(faces_of(lattice.ndim), sums, 1).prod(axis=2)
         total = (np.exp2(self._constants) * products)[:, 1:].sum(axis=1)
         left = total - self.at(lattice.levels[1:]).sum(axis=1)

@@ -13,6 +13,8 @@ from mimc_core.statistics import Statistic
 
 @attrs.frozen(kw_only=True)
 class Design:
+    """The part of a `Job` that planning needs: all but the seed, the retries and the backend."""
+
     sampler: Sampler
     name: str
     goal: Goal

@@ -1,4 +1,4 @@
-"""A statistic on flat arrays, whichever of its two layouts it has."""
+"""A statistic as the planner calls it: on flat arrays, whatever the shape of its features."""
 
 import math
 from typing import Any, NamedTuple
@@ -32,7 +32,7 @@ class Features:
             form,
         )
 
-    def started(self, probe: Probe, trials: Floats) -> Probe:
+    def initialised(self, probe: Probe, trials: Floats) -> Probe:
         """`probe` with the statistic's first state, and the layout of its features."""
         state = np.asarray(self.statistic.initial_state(trials), dtype=float)
         shape = np.shape(self.statistic.features(trials, state))

@@ -7,17 +7,18 @@ import numpy as np
 
 from mimc_core.indices import Floats
 from mimc_core.planning.budget import Budget, Round
-from mimc_core.planning.model import Model
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.planner import Planner
 
-# The run ends on cautious figures, but by then they have far less doubt than they have now.
+# For the likely, the low and the high forecast. The run itself ends with a caution of 1, but by
+# then its figures are far less uncertain than they are now.
 _CAUTIONS = 0.3, -1.0, 2.0
 _SETTLED_RANGE = 16.0
-_TIMING_DOUBT = 1.5
+_TIMING_FACTOR = 1.5
 
 
 class Forecast(NamedTuple):
-    """Work and seconds are totals, with what has been spent."""
+    """Work and seconds are totals, which include what has been spent so far."""
 
     end: Round
     bias: Floats
@@ -30,17 +31,17 @@ class Forecast(NamedTuple):
     """False while it is too early to tell."""
 
 
-def forecast(model: Model, budget: Budget) -> Forecast:
+def forecast(model: ErrorModel, budget: Budget) -> Forecast:
     hierarchy, goal = budget.hierarchy, budget.hierarchy.design.goal
     spent, elapsed = hierarchy.spent(), hierarchy.state.seconds
     works, seconds = [], []
     for caution in reversed(_CAUTIONS):
-        planner = Planner(likely := Model(model.evidence, caution), budget)
+        planner = Planner(likely := ErrorModel(model.empirical, caution), budget)
         choice = planner.forecast() if goal.has_tolerance or goal.samples else None
         reachable = (
             choice is None
             or not goal.has_tolerance
-            or (choice.bias.max() < 1 and not model.lattice.blind)
+            or (choice.bias.max() < 1 and not model.lattice.bias_unknown)
         )
         if choice is None or not budget.affords(choice.round.counts):
             reachable = choice is None
@@ -48,9 +49,10 @@ def forecast(model: Model, budget: Budget) -> Forecast:
         works.append(spent + choice.work)
         seconds.append(budget.seconds(choice.round.counts))
     assert choice is not None
-    worst = planner.targets.bias.argmax()
-    left = choice.bias[worst] / planner.targets.bias[worst] if choice.bias[worst] else 0.0
-    low, high = min(seconds) / _TIMING_DOUBT, min(max(seconds) * _TIMING_DOUBT, budget.seconds_left)
+    worst = planner.predictions.bias.argmax()
+    left = choice.bias[worst] / planner.predictions.bias[worst] if choice.bias[worst] else 0.0
+    low = min(seconds) / _TIMING_FACTOR
+    high = min(max(seconds) * _TIMING_FACTOR, budget.seconds_left)
     return Forecast(
         choice.round,
         np.where(np.isinf(likely.bias), math.inf, np.nan_to_num(likely.bias) * left),

@@ -50,7 +50,7 @@ class Goal:
     max_work: float | None = _optional("max_work")
     samples: dict[Index, int] | None = None
     """Fixed counts, by the sampler's index."""
-    as_a_whole: bool = False
+    rms_norm: bool = False
     """Whether the tolerance is for the root mean square over the outputs."""
 
     def __attrs_post_init__(self) -> None:
@@ -58,7 +58,7 @@ class Goal:
             raise ConfigError(
                 "nothing says when to stop; set tol, rel_tol, max_seconds or max_work", "tol"
             )
-        for key in ("tol", "rel_tol") if self.as_a_whole else ():
+        for key in ("tol", "rel_tol") if self.rms_norm else ():
             if not isinstance(given := getattr(self, key), float | None):
                 raise ConfigError.expected(key, 'one number under norm = "rms"', given)
 
@@ -73,13 +73,13 @@ class Goal:
     def tolerances(self, estimates: Floats, form: Form) -> Floats:
         """The RMSE allowed for each output: zero where there is no tolerance."""
         sizes = np.abs(np.where(np.isfinite(estimates), estimates, 0.0))
-        sizes[:] = rms(sizes) if self.as_a_whole else sizes
+        sizes[:] = rms(sizes) if self.rms_norm else sizes
         relative = self._for_each("rel_tol", form)
         exempt = np.where(relative == math.inf, math.inf, self._for_each("tol", form))
         return np.asarray(np.maximum(exempt, np.where(relative == math.inf, 0.0, relative) * sizes))
 
     def is_met(self, rmse: Floats, tolerances: Floats) -> bool:
-        return bool(rms(rmse) <= tolerances[0] if self.as_a_whole else (rmse <= tolerances).all())
+        return bool(rms(rmse) <= tolerances[0] if self.rms_norm else (rmse <= tolerances).all())
 
     def _for_each(self, key: str, form: Form) -> Floats:
         given = getattr(self, key) or 0.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
+from operator import mul
 
 from mimc_core.costs import Work, declared_work
 from mimc_core.errors import ConfigError
@@ -14,6 +15,7 @@ from mimc_core.planning.goal import positive
 from mimc_core.planning.methods import Skipped, Term, term_at
 from mimc_core.planning.state import State, Tally
 from mimc_core.sampler import Rates
+from mimc_core.sampling.noise import numbers_drawn
 
 _MAX_BATCH = 2**14
 _CACHED_NUMBERS = 2**18  # a batch's noise should stay in the processor's cache,
@@ -25,6 +27,11 @@ _TIMED_SECONDS = 0.005  # the time of fewer samples than this takes is mostly ov
 
 
 class Hierarchy:
+    """An *index* here counts the levels that the run uses, in the method's directions.
+
+    A `Term` has the true levels, and `solves(term)` lists the sampler's indices that it needs.
+    """
+
     def __init__(self, design: Design, state: State) -> None:
         self.design, self.state = design, state
         sampler, strategy = design.sampler, design.index_set
@@ -42,6 +49,7 @@ class Hierarchy:
         self.first_term = term_at(self.root, self.first_skipped)
         self.declared = sampler.declared_rates()
         self.refusals: dict[Index, ConfigError] = {}
+        """What the sampler's `check_index` has raised, by levels."""
         self.solves: Callable[[Term], list[Index]] = cache(self._solves)
         self.allows: Callable[[Index, Skipped], bool] = cache(self._allows)
         self._solve_work = cache(lambda solve: declared_work(sampler, [solve]))
@@ -57,8 +65,8 @@ class Hierarchy:
         return self._features
 
     def forget_predictions(self) -> None:
-        """Call when new batches are in. Between calls, costs stand still."""
-        self._known: dict[tuple[str, Term], float] = {}
+        """Call this when new batches are in. Between calls, predicted costs do not change."""
+        self._predicted: dict[tuple[str, Term], float] = {}
         self._sampled = {term.levels: term for term in sorted(self.state.tallies)}
         self._most_drawn = max((t.drawn for t in self.state.tallies.values()), default=math.inf)
         self._growths: dict[str, list[float]] = {}
@@ -68,12 +76,17 @@ class Hierarchy:
         index = self.design.method.resolution(levels, self.design.sampler.ndim)
         return tuple(a if b is None else min(a, b) for a, b in zip(index, self._exact, strict=True))
 
+    def finest_solve(self, term: Term) -> Index:
+        """The sampler's index by which results and messages name `term`."""
+        return self.solves(term)[0]
+
     def declared_rates(self) -> Rates | None:
-        """Mixed rates are not those of the diagonal."""
+        """None along a diagonal, since the sampler declares the rates of mixed differences."""
         return self.declared if self.ndim == self.design.sampler.ndim else None
 
     def fits_memory(self, term: Term) -> bool:
-        rise = max(*self._rates("drawn", 2.0), 0) * sum(term.levels)
+        """Whether the noise of one sample would. A quick upper bound usually decides."""
+        rise = max(*self._growth_rates("drawn", 2.0), 0) * sum(term.levels)
         bound = self._most_drawn * math.exp2(min(rise, 500))
         return bound <= _MAX_NUMBERS_A_SAMPLE or self._drawn(term) <= _MAX_NUMBERS_A_SAMPLE
 
@@ -81,35 +94,44 @@ class Hierarchy:
         model = self.design.cost
         if type(model) is Work and (work := self._work(term)):  # known without any timing
             return work
-        if ("cost", term) not in self._known:
+        if ("cost", term) not in self._predicted:
             cost = model.cost(self.design.sampler, self.solves(term), self.seconds(term))
-            self._known["cost", term] = positive("cost", cost)
-        return self._known["cost", term]
+            self._predicted["cost", term] = positive("cost", cost)
+        return self._predicted["cost", term]
 
     def sampled_work(self) -> float:
-        """Summed exactly, as timing decides the order of the tallies."""
+        """An exact sum, because the order of the tallies depends on timing."""
         return math.fsum(self.cost(term) * each.taken for term, each in self.state.tallies.items())
 
     def spent(self) -> float:
+        """All the work so far, trial solves and discarded samples included."""
         trials = self.state.probe.solves * self.cost(self.first_term) if self.state.probe else 0.0
         return self.sampled_work() + trials + self.state.other_work
 
-    def added(self, counts: Mapping[Term, int], price: Callable[[Term], float]) -> float:
-        """What it takes to reach `counts`, with `cost` or `seconds` as the `price`."""
-        return sum(max(n - self.state.samples(t), 0) * price(t) for t, n in counts.items())
+    def extra_work(self, counts: Mapping[Term, int]) -> float:
+        """The work of bringing each term up to its count."""
+        return self._extra(counts, self.cost)
+
+    def extra_seconds(self, counts: Mapping[Term, int]) -> float:
+        """The time that the same would take on one worker."""
+        return self._extra(counts, self.seconds)
+
+    def _extra(self, counts: Mapping[Term, int], per_sample: Callable[[Term], float]) -> float:
+        return sum(max(n - self.state.samples(t), 0) * per_sample(t) for t, n in counts.items())
 
     def seconds(self, term: Term) -> float:
         """The time of one sample: measured, or in proportion to that of a coarser term."""
-        if ("seconds", term) not in self._known:
+        if ("seconds", term) not in self._predicted:
             tally, probe = self.state.tallies.get(term), self.state.probe
             seconds = tally.seconds if tally else math.inf
             if not tally or seconds * tally.taken < _TIMED_SECONDS:
                 if coarser := self._coarser(term):
-                    seconds = min(seconds, self.seconds(coarser) * self._growth(term, coarser))
+                    seconds = min(seconds, self.seconds(coarser) * self._time_ratio(term, coarser))
                 elif not tally:
-                    seconds = self._growth(term, self.first_term) * (probe.seconds if probe else 0)
-            self._known["seconds", term] = max(seconds, 1e-12)
-        return self._known["seconds", term]
+                    trial = probe.seconds if probe else 0
+                    seconds = self._time_ratio(term, self.first_term) * trial
+            self._predicted["seconds", term] = max(seconds, 1e-12)
+        return self._predicted["seconds", term]
 
     def batch_size(self, term: Term, outputs: int) -> int:
         """A power of two that bounds memory. It ignores timing, so that seeds repeat."""
@@ -121,7 +143,7 @@ class Hierarchy:
         values = outputs * max(len(self.solves(term)), 4)
         # Merging a batch costs as much as several samples, so many outputs get more room.
         size = min(size, max(_MAX_NUMBERS / values, min(8 * _MAX_NUMBERS / values, 32)))
-        size = min(size, self.design.sampler.max_batch(self.solves(term)[0]) or size)
+        size = min(size, self.design.sampler.max_batch(self.finest_solve(term)) or size)
         return 1 << int(math.log2(max(size, 1)))
 
     def _solves(self, term: Term) -> list[Index]:
@@ -157,7 +179,7 @@ class Hierarchy:
                 return self._sampled[levels]
         return None
 
-    def _rates(self, name: str, default: float) -> list[float]:
+    def _growth_rates(self, name: str, default: float) -> list[float]:
         """The rise in log2 of a tally's figure, between the two finest terms on each axis."""
         if name not in self._growths:
             axes: list[list[tuple[int, Tally]]] = [[] for _ in self.root]
@@ -172,13 +194,13 @@ class Hierarchy:
                     rates[d] = math.log2(after / before) / (high - low)
         return self._growths[name]
 
-    def _growth(self, term: Term, other: Term) -> float:
-        """How many times longer `term` takes."""
+    def _time_ratio(self, term: Term, other: Term) -> float:
+        """How many times longer a sample of `term` takes than one of `other`."""
         if (work := self._work(term)) and (other_work := self._work(other)):
             return work / other_work
-        rates = [max(rate, 1.0) for rate in self._rates("seconds", 1.0)]
+        rates = [max(rate, 1.0) for rate in self._growth_rates("seconds", 1.0)]
         one, two = (
-            sum(2.0 ** min(sum(map(float.__mul__, rates, map(float, c))), 500) for c in t.corners())
+            sum(2.0 ** min(sum(map(mul, rates, corner)), 500) for corner in t.corners())
             for t in (term, other)
         )
         return float(one / two)
@@ -188,8 +210,8 @@ class Hierarchy:
         if tally := self.state.tallies.get(term):
             return tally.drawn
         known, probe = self._coarser(term), self.state.probe
-        first = sum(width for _, width in probe.layout) if probe else 1
+        first = numbers_drawn(probe.layout) if probe else 1
         drawn = self.state.tallies[known].drawn if known else first
         steps = zip(term.levels, (known or self.first_term).levels, strict=True)
-        rises = zip(self._rates("drawn", 2.0), steps, strict=True)
+        rises = zip(self._growth_rates("drawn", 2.0), steps, strict=True)
         return drawn * math.exp2(min(sum(rate * (a - b) for rate, (a, b) in rises), 500))

@@ -5,6 +5,7 @@ is a combination of: a step at level 1, a slope, a bend at each level, and a bli
 """
 
 from functools import cache, lru_cache
+from operator import eq
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +29,11 @@ def _basis(top: int) -> Floats:
     return np.hstack([levels > 0, -np.maximum(levels - knots, 0), levels == knots]).astype(float)
 
 
-def _scales(tops: tuple[int, ...], finite: tuple[bool, ...]) -> Floats:
+def _scales(finest: tuple[int, ...], finite: tuple[bool, ...]) -> Floats:
     """(d, e, functions), with zero for a function that is not used."""
-    top, ndim = max(*tops, 1), len(tops)
+    top, ndim = max(*finest, 1), len(finest)
     scales = np.zeros((ndim, ndim, 1 + 2 * top))
-    for d, (own, is_finite) in enumerate(zip(tops, finite, strict=True)):
+    for d, (own, is_finite) in enumerate(zip(finest, finite, strict=True)):
         scales[d, :, [0, 1, 1 + top]] = [[_COUPLED_STEP], [_COUPLED_SLOPE], [_COUPLED_BLIP]]
         scales[d, d, 2:own], scales[d, d, 1 + top : 1 + top + own] = _BEND, _BLIP
         scales[d, d, [0, 1 + top]] = _STEP, _FIRST_BLIP
@@ -53,49 +54,54 @@ class Lattice:
     def __init__(self, indices: tuple[Index, ...], counts: tuple[int | None, ...]) -> None:
         """`counts` has the number of steps to the last level, in the directions that have one."""
         self.levels = levels = np.array(indices)
-        self.tops, self.ndim = levels.max(axis=0), levels.shape[1]
+        self.finest, self.ndim = levels.max(axis=0), levels.shape[1]
+        """`finest` has the highest level sampled in each direction."""
         self.rows = rows = {index: at for at, index in enumerate(indices)}
-        self.firsts = [0] + [rows.get(child, 0) for child in children(indices[0])]
+        self.first_steps = [0] + [rows.get(child, 0) for child in children(indices[0])]
         """The rows of the root, and of one step from it along each direction."""
         self.parents = [rows.get(shifted(i, i.index(max(i)), -1), 0) for i in indices]
+        """For each index, the row of its parent in the direction of its highest level."""
         outside = {child for index in indices for child in children(index)} - rows.keys()
         self.margin = sorted(index for index in outside if is_supported(index, rows))
         """The indices that could join next."""
-        self.edge = sorted({rows[p] for index in self.margin for _, p in parents(index)} - {0})
+        self.border = sorted({rows[p] for index in self.margin for _, p in parents(index)} - {0})
+        """The rows of the margin's parents, without the root."""
         finite = tuple(count is not None for count in counts)
-        self.complete = np.array([a == b for a, b in zip(counts, self.tops.tolist(), strict=True)])
-        self.blind = bool((~self.complete & (np.array(finite) | (self.tops == 0))).any())
-        """Whether some direction has not shown enough to say anything of its bias."""
+        self.at_last_level = np.array(list(map(eq, counts, self.finest.tolist())))
+        has_no_trend = np.array(finite) | (self.finest == 0)
+        self.bias_unknown = bool((has_no_trend & ~self.at_last_level).any())
+        """Whether some direction is not refined at all, or is short of its exact last level."""
         self.on_axes = levels * (levels == levels.sum(axis=1, keepdims=True))
-        self.axis_rows = np.zeros((self.ndim, self.tops.max() + 1), int)
+        self.axis_rows = np.zeros((self.ndim, self.finest.max() + 1), int)
         at, directions = np.nonzero(self.on_axes)
         self.axis_rows[directions, levels[at, directions]] = at
-        self.basis = _basis(max(int(self.tops.max()), 1))
-        self.scales = _scales(tuple(self.tops.tolist()), finite)
+        self.basis = _basis(max(int(self.finest.max()), 1))
+        self.scales = _scales(tuple(self.finest.tolist()), finite)
         self.used = np.flatnonzero(self.scales)
         function = self.used % self.scales.shape[2]
         is_slope = (function > 0) & (function < len(self.basis))
         self.dof = np.concatenate([[_HEAVY], np.where(is_slope, _LIGHT, _HEAVY)])
-        self.design = self.features(levels[1:])
+        self.design = self.design_rows(levels[1:])
+        """The design matrix of the regression, with a row for each index but the root."""
         self.margin_levels = np.array(self.margin)
-        self.margin_design = self.features(self.margin_levels)
-        ends = np.diag(self.tops)
-        self.end_slopes = self.features(ends + np.sign(ends)) - self.features(ends)
-        """What gives, from the coefficients, the slope at the end of each axis."""
+        self.margin_design = self.design_rows(self.margin_levels)
+        ends = np.diag(self.finest)
+        self.end_slopes = self.design_rows(ends + np.sign(ends)) - self.design_rows(ends)
+        """Times the coefficients, this gives the slope at the end of each axis."""
 
-    def prior_scales(self, rate_doubt: float) -> Floats:
+    def prior_scales(self, rate_scale: float) -> Floats:
         scales, every = self.scales.copy(), np.arange(self.ndim)
-        scales[every, every, 1] = rate_doubt
+        scales[every, every, 1] = rate_scale
         return np.concatenate([[_CONSTANT], scales.ravel()[self.used]])
 
     def axis(self, direction: int) -> list[int]:
         """The rows of the differences along one direction, from level 1."""
         rows: list[int] = self.axis_rows[direction].tolist()
-        return rows[1 : self.tops[direction] + 1]
+        return rows[1 : self.finest[direction] + 1]
 
-    def features(self, levels: Levels) -> Floats:
-        """Beyond the finest level sampled, those of that level with its slopes continued."""
-        within = np.minimum(levels, self.tops)
+    def design_rows(self, levels: Levels) -> Floats:
+        """Rows of a design matrix. Beyond the finest level sampled, the slopes continue."""
+        within = np.minimum(levels, self.finest)
         functions = self.basis[within]
         functions[:, :, 1 : len(self.basis)] -= (levels - within)[:, :, None]
         products = functions[:, :, None, :] * (levels > 0)[:, None, :, None]

@@ -28,17 +28,18 @@ class Term(NamedTuple):
 
     @property
     def differenced(self) -> list[int]:
+        """The directions in which a coarser value is subtracted."""
         return [d for d, level in enumerate(self.below) if level >= 0]
 
     @property
     def stream(self) -> tuple[int, ...]:
-        """The name of its noise. Stored runs depend on it."""
+        """The label of its random stream. Changing it would change every sample's noise."""
         if self == Term.difference(self.levels):
             return 0, *self.levels
         return (3, *self.levels, *self.below) if self.differenced else (1, *self.levels)
 
     def corners(self) -> list[Index]:
-        """The indices it is made of, ordered so that neighbours are subtracted, repeatedly."""
+        """The levels of its solves. Subtracting them in pairs, again and again, gives the term."""
         pairs = zip(self.levels, self.below, strict=True)
         return list(product(*((a, b) if b >= 0 else (a,) for a, b in pairs)))
 
@@ -82,6 +83,11 @@ class Method:
     def summands(self, differences: Collection[Term]) -> list[Term]:
         """The terms whose means add up to the estimate, given those of an index set."""
         return list(differences)
+
+    def terms(self, index_set: IndexSet) -> list[Term]:
+        """All that is sampled for a set: its differences, coarsest first, then other summands."""
+        differences = index_set.differences()
+        return list(dict.fromkeys([*differences, *self.summands(differences)]))
 
 
 class Multilevel(Method):

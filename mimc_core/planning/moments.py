@@ -18,6 +18,7 @@ _WATCHED = 16
 
 @cache
 def watched(outputs: int) -> NDArray[np.intp]:
+    """The few outputs, evenly spread, whose fine parts are kept."""
     return np.unique(np.linspace(0, outputs - 1, min(outputs, _WATCHED)).round().astype(np.intp))
 
 
@@ -40,7 +41,7 @@ def columns_of(values: Floats) -> Floats:
 
 
 class Moments(NamedTuple):
-    """`moments_kernel` has the layout."""
+    """The central moments of some columns of samples. `moments_kernel` describes the arrays."""
 
     counts: Floats
     """The samples in each replicate."""
@@ -61,15 +62,22 @@ class Moments(NamedTuple):
         return moments
 
     def merged(self, later: "Moments") -> "Moments":
-        """The order of merging fixes the rounding."""
+        """The moments of both. Rounding depends on the order, so merge in that of the samples."""
         from mimc_core.planning.moments_kernel import merge_into
 
         total = Moments(self.counts.copy(), self.rows.copy(), self.cross.copy())
         merge_into(*total, *later)
         return total
 
+    def watched_rows(self, outputs: int, fine_part: int | None = None) -> Floats:
+        """The rows of the watched outputs: of the term itself, or of one of its fine parts."""
+        few = watched(outputs)
+        if fine_part is None:
+            return self.rows[few]
+        return self.rows[outputs + fine_part * len(few) + np.arange(len(few))]
+
     def means_and_spreads(self, outputs: int) -> Floats:
-        """Of the watched outputs: (outputs, 2)."""
-        summary = self.rows[watched(outputs), :2]
+        """The mean and the standard deviation of each watched output: (outputs, 2)."""
+        summary = self.watched_rows(outputs)[:, :2]
         summary[:, 1] = np.sqrt(summary[:, 1] / max(self.counts.sum(), 1))
         return summary

@@ -3,39 +3,40 @@
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.planning.evidence import Evidence, ratio
+from mimc_core.planning.empirical import EmpiricalMoments, ratio
 
 MOST_ALONE = 24
 
 
 class Pools:
-    """Few outputs are each a pool. Of many, those that lead at some index are, and the rest share
-    one, whose squares are the means of its members' and whose errors they divide among them.
+    """A *pool* is a set of outputs that share one fitted trend. `of[output]` is its pool.
 
-    Outputs that are judged as a whole are one pool.
+    Up to `MOST_ALONE` outputs are each a pool. Of more, those that are the largest at some index
+    are, and the rest form one pool, whose squared sizes are a weighted mean of theirs. Under the
+    norm "rms" all outputs are one pool.
     """
 
-    def __init__(self, evidence: Evidence, tolerances: Floats) -> None:
-        means = evidence.mean**2
-        means[:, [0, *range(len(evidence.indices), means.shape[1])]] = 0  # values, not differences
-        sizes = (evidence.variance + means).max(axis=1)
+    def __init__(self, empirical: EmpiricalMoments, tolerances: Floats) -> None:
+        means = empirical.mean**2
+        means[:, [0, *range(len(empirical.indices), means.shape[1])]] = 0  # values, not differences
+        sizes = (empirical.variance + means).max(axis=1)
         self.weights = ratio(np.ones(len(sizes)), sizes, 1.0)
-        """They bring squares to about 1."""
+        """For each output, the factor that scales its squared sizes to about 1."""
         self.of, self._alone, self._rest = np.arange(len(sizes)), None, None
-        if evidence.hierarchy.design.goal.as_a_whole:
+        if empirical.hierarchy.design.goal.rms_norm:
             self.weights = np.full(len(sizes), 1 / (sizes.mean() or 1))
             self.of, self._alone = np.zeros(len(sizes), int), np.zeros(0, int)
             self._rest = self.weights / len(sizes)
         elif len(sizes) > MOST_ALONE:
-            urgency = ratio(np.ones(len(sizes)), tolerances**2)[:, None]
-            pairs = [(each * urgency).argmax(axis=0) for each in (evidence.variance, means)]
+            scales = ratio(np.ones(len(sizes)), tolerances**2)[:, None]
+            pairs = [(each * scales).argmax(axis=0) for each in (empirical.variance, means)]
             leaders = list(dict.fromkeys(np.column_stack(pairs)[::-1].ravel().tolist()))
             self._alone = np.array(leaders[: MOST_ALONE - 1])
             self.of = np.full(len(sizes), len(self._alone))
             self.of[self._alone] = np.arange(len(self._alone))
             # Outputs that are small beside their tolerance should have little say in the shape.
-            say = (self.of == len(self._alone)) * (urgency[:, 0] * sizes + 1e-100)
-            self._rest = self.weights * say / say.sum()
+            influence = (self.of == len(self._alone)) * (scales[:, 0] * sizes + 1e-100)
+            self._rest = self.weights * influence / influence.sum()
 
     def pooled(self, squares: Floats) -> Floats:
         """From (outputs, ...) to (pools, ...)."""

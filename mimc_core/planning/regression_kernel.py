@@ -50,12 +50,12 @@ def fit(
     coefficients: Floats,
     covariance: Floats,
     logs: Floats,
-    borrowed: Floats,
+    shrinkage: Floats,
 ) -> None:
     """Fisher scoring, for each output by itself. `data` has z, a, b and c, by (output, index).
 
     `coefficients` start as the prior's centres, `logs` as a guess of log q, and `covariance` as
-    zeros. `borrowed` becomes the weight of the trend in `logs`, against that of the index's own z.
+    zeros. `shrinkage` becomes the weight of the trend in `logs`, against that of the index's own z.
     """
     rows, size = design.shape
     precision, shift, working = np.zeros((size, size)), np.zeros(size), np.zeros(rows)
@@ -72,7 +72,7 @@ def fit(
                 noise = data[1, o, i] + inverse * (data[2, o, i] + inverse * data[3, o, i])
                 score = min(data[0, o, i] * inverse - 1, _LONGEST_STEP + 4 * math.sqrt(noise))
                 weight = 1 / (noise + scatter * scatter)
-                working[i], borrowed[o, i] = logs[o, i] + score, noise * weight
+                working[i], shrinkage[o, i] = logs[o, i] + score, noise * weight
                 for p in range(size):
                     working[i] -= design[i, p] * coefficients[o, p]
                 for p in range(size):
@@ -84,9 +84,9 @@ def fit(
             _solve(precision, shift)
             longest = _LONGEST_STEP if step else _FIRST_STEP
             for i in range(rows):
-                change = (1 - borrowed[o, i]) * working[i] - logs[o, i]
+                change = (1 - shrinkage[o, i]) * working[i] - logs[o, i]
                 for p in range(size):
-                    change += design[i, p] * (coefficients[o, p] + borrowed[o, i] * shift[p])
+                    change += design[i, p] * (coefficients[o, p] + shrinkage[o, i] * shift[p])
                 logs[o, i] += (_DAMPING if step else 1.0) * min(max(change, -longest), longest)
         for p in range(size):
             coefficients[o, p] += shift[p]

@@ -24,18 +24,19 @@ class Probe:
     solves: int = 2
     repeats: bool = True
     """Whether the same noise gave the same values."""
-    first: str = ""
-    """If it did not, a fingerprint of the very first values, which no other process may give."""
+    fingerprint: str = ""
+    """If it did not, a hash of the first values. A process that repeats them copies a seed."""
     by_position: bool = False
     """Whether a sample's value depended on its place in the batch."""
     state: Floats = attrs.field(factory=lambda: np.zeros(0), eq=False)
-    """The statistic's."""
+    """The statistic's state, such as the centre of a variance."""
     features: tuple[int, ...] = ()
     blocks: tuple[int, int] = (0, 1)
     """The number and the size of the blocks of features whose covariance is kept."""
 
     @property
     def width(self) -> int:
+        """The number of features of one sample."""
         return math.prod(self.features)
 
 
@@ -45,18 +46,19 @@ class Tally:
 
     moments: Moments
     taken: int
+    """The samples so far, those that failed included."""
     seconds: float
     """Per sample, in the quickest call."""
     drawn: int
     """Random numbers per sample, in the first call."""
-    first: tuple[int, Floats]
-    """The size of the first call and its means and spreads, by which a resume knows the sampler."""
+    reference: tuple[int, Floats]
+    """A count of leading samples and their means and spreads, which a resume must reproduce."""
     earlier: Moments | None = None
     unfinished: Floats | None = None
     """The columns of a batch that is coming in pieces. `earlier` has the batches before it."""
     failures: list[tuple[int, str]] = attrs.field(factory=list)
     """The numbers of the first samples that failed, and how."""
-    witness: int | None = None
+    first_differing: int | None = None
     """The first sample whose two solves differ."""
 
     @property
@@ -77,18 +79,18 @@ class State:
     probe: Probe | None = None
     tallies: dict[Term, Tally] = attrs.field(factory=dict)
     index_set: IndexSet = attrs.field(factory=IndexSet)
-    """That of the last finished round."""
+    """The set of the last finished round."""
     next_set: IndexSet = attrs.field(factory=IndexSet)
     orders: dict[Term, Order] = attrs.field(factory=dict)
     """The round under way, which leads to `next_set`."""
     rounds: int = 0
     seconds: float = 0.0
     audits: list[str] = attrs.field(factory=list)
-    """Those that the sampler has passed."""
+    """The tests in `execution.guards` that the sampler has passed."""
     other_work: float = 0.0
-    """Of audits, and of samples that a new state of the statistic made useless."""
+    """The work of audits, and of samples that a new state of the statistic made useless."""
     keeps_levels: bool = False
-    """Whether no level may be left out, as the run was stored under a promise to keep them all."""
+    """True for a run from a checkpoint of format 1, which never leaves out a level."""
 
     def start_again(self, state: Floats, work: float) -> None:
         assert self.probe
@@ -107,7 +109,7 @@ class State:
         return self.taken(term) - (0 if unfinished is None else unfinished.shape[1])
 
     def usable_set(self, method: Method) -> IndexSet:
-        """The most that can be summed now: an index joins as soon as it has its fewest samples."""
+        """The largest set that can be summed now, in the middle of a round."""
         done, (coming, skipped) = self.index_set, self.next_set
         ready: set[Index] = set()
         for index in coarse_first(coming):
@@ -117,7 +119,7 @@ class State:
         if done.indices and skipped != done.skipped and ready != coming:
             return done
         summands = method.summands(grown.differences()) if ready else []
-        # A value that replaces the sum so far must not be the worse for having few samples.
+        # Under `mc` a finer value replaces the estimate, so it waits for all its samples.
         replacing = set(summands) - set(grown.differences())
         finished = all(self.taken(t) >= self.orders.get(t, Order(0, 0)).samples for t in replacing)
         return grown if finished and all(map(self._is_ready, summands)) else done

@@ -8,7 +8,7 @@ from mimc_core.plugins import builtin
 from mimc_core.plugins.hooks import PROJECT
 from mimc_core.plugins.registry import Registry
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 registered_by_hand: dict[str, object] = {}
 

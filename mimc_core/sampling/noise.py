@@ -34,6 +34,11 @@ _NUMBERS = ("numbers", 1)
 _WORD = 2**64 - 1
 
 
+def numbers_drawn(draws: Iterable[Draw]) -> int:
+    """How many random numbers these calls give one sample."""
+    return sum(width for _, width in draws)
+
+
 def _hashed(name: str) -> int:
     return int.from_bytes(blake2b(name.encode(), digest_size=16).digest())
 
@@ -154,6 +159,7 @@ class Noise:
         return Noise(size, start=start)
 
     def _calls(self) -> int:
+        """How many draws have been made. Reading `numbers` is recorded, but is no draw."""
         return len(self.draws) - self._numbers_read
 
     def _key(self, purpose: str) -> tuple[int, int]:

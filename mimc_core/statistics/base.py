@@ -79,11 +79,11 @@ class Statistic(ABC):
         return self
 
     def initial_state(self, values: Floats) -> Floats:
-        """From two trial samples at the coarsest index."""
+        """The first state, from `values[sample, output]` of two trials at the coarsest index."""
         return np.zeros(0)
 
     def fewest_samples(self) -> int:
-        """With fewer at the coarsest index, the error counts as unknown."""
+        """With fewer samples than this at the coarsest index, the error counts as unknown."""
         return 0
 
     def adapt(

@@ -26,9 +26,9 @@ def _points(given: Any) -> tuple[float, ...]:
     return tuple(map(float, points))
 
 
-def _smoothing(means: Floats, errors: Floats, doubt: float) -> Floats:
-    """The step's bias, as far as it stands out by `doubt` standard errors."""
-    odd, even = (np.abs(means[..., k]) - doubt * errors[..., k] for k in (_ODD, _EVEN))
+def _smoothing_bias(means: Floats, errors: Floats, standard_errors: float) -> Floats:
+    """The step's bias, as far as it stands out by that many standard errors."""
+    odd, even = (np.abs(means[..., k]) - standard_errors * errors[..., k] for k in (_ODD, _EVEN))
     return np.asarray(np.hypot(odd.clip(0), even.clip(0)))
 
 
@@ -52,8 +52,11 @@ class Cdf(Statistic):
         return np.repeat(np.vstack([state, 0 * state[:1]])[:, :, None], len(self.points), axis=2)
 
     def features(self, values: Floats, state: Floats) -> Floats:
-        """The step is exact for a quadratic density. So are two waves, whose means show its bias:
-        the odd one has the step's own next term, and the even one sees an atom near the point."""
+        """A smoothed step, two polynomials that measure its bias, and the distance from the centre.
+
+        The step has no bias where the density is quadratic, and both polynomials then have mean
+        zero. The odd one has the step's next error term; the even one detects an atom nearby.
+        """
         centre, width, _ = state.transpose(0, 2, 1)[..., None]
         z = (np.reshape(self.points, (-1, 1, 1)) - values.T).clip(-width, width) / width
         square, made = z * z, np.empty((4, *z.shape))
@@ -72,26 +75,29 @@ class Cdf(Statistic):
     def linearise(self, means: Floats, errors: Floats, state: Floats) -> Linearisation:
         gradient = np.zeros(means.shape)
         gradient[..., _STEP] = 1
-        return Linearisation(self.evaluate(means, state), gradient, _smoothing(means, errors, 2))
+        return Linearisation(
+            self.evaluate(means, state), gradient, _smoothing_bias(means, errors, 2)
+        )
 
     def adapt(
         self, means: Floats, errors: Floats, state: Floats, rmse: Floats, tolerances: Floats
     ) -> Floats | None:
         centre, width, moves = state
         rmse, tolerances = rmse.clip(max=1).reshape(width.shape), tolerances.reshape(width.shape)
-        aim, bias = aims(rmse, tolerances).clip(1e-12, 1 / 16), _smoothing(means, errors, 2)
-        sure = _smoothing(means, errors, 3) > BIAS_SHARE * np.where(tolerances, tolerances, rmse)
-        blurred = sure | (bias > 2 * BIAS_SHARE * np.maximum(rmse, tolerances))
-        blurred &= moves < _MOST_MOVES
+        aim, bias = aims(rmse, tolerances).clip(1e-12, 1 / 16), _smoothing_bias(means, errors, 2)
+        allowed = BIAS_SHARE * np.where(tolerances, tolerances, rmse)
+        sure = _smoothing_bias(means, errors, 3) > allowed
+        too_biased = sure | (bias > 2 * BIAS_SHARE * np.maximum(rmse, tolerances))
+        too_biased &= moves < _MOST_MOVES
 
         # For a normal law, this width keeps the bias to a few per cent of the tolerance.
         fitting = np.abs(means[..., _DISTANCE]) * 2 * aim**0.25 + _NARROWEST
         unfit = (moves == 0) & (fitting > _NARROWEST) & (abs(np.log2(fitting / width)) > 1)
-        if not (blurred.any() or unfit.any()):
+        if not (too_biased.any() or unfit.any()):
             return None
-        cure = np.cbrt(BIAS_SHARE / 3 * aim / (bias + _NARROWEST)).clip(1 / 8, 1 / 2)
+        shrink = np.cbrt(BIAS_SHARE / 3 * aim / (bias + _NARROWEST)).clip(1 / 8, 1 / 2)
         better = np.where(unfit, fitting, width)
         better = np.where(
-            blurred | (bias > BIAS_SHARE * aim), np.minimum(better, width * cure), better
+            too_biased | (bias > BIAS_SHARE * aim), np.minimum(better, width * shrink), better
         )
         return np.stack([centre, better, moves + 1])

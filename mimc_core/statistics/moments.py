@@ -51,6 +51,6 @@ class Std(Variance):
     def linearise(self, means: Floats, errors: Floats, state: Floats) -> Linearisation:
         variance, gradient, bias = Variance.linearise(self, means, errors, state)
         # A variance that is lost in its noise e gives a root that is off by sqrt(e), and no more.
-        doubt = np.abs(errors[:, 1] - 2 * np.abs(means[:, 0]) * errors[:, 0]) + bias
-        slope = 0.5 / np.sqrt(np.maximum(variance, doubt / 4) + 1e-300)
+        noise = np.abs(errors[:, 1] - 2 * np.abs(means[:, 0]) * errors[:, 0]) + bias
+        slope = 0.5 / np.sqrt(np.maximum(variance, noise / 4) + 1e-300)
         return Linearisation(np.sqrt(variance), gradient * slope[:, None], bias * slope)

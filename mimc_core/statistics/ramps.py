@@ -17,7 +17,7 @@ BELOW, ABOVE, PAST_ATOM, FROM_ATOM = range(CELLS, CELLS + 4)
 ROUGHNESS = CELLS + 4  # the first of the fourth differences
 SIGNIFICANT = 2.0  # standard errors
 _CLEAR = 3.0  # likewise, for a roughness: each false alarm would cost a restart
-SEARCHING, SETTLED = 1.25, 4.0  # cores, for grids that reach 169 and 11 spacings each way
+SEARCHING, SETTLED = 1.25, 4.0  # values of `Grid.core`: they reach 169 and 11 spacings each way
 
 # By (power, cell): the quartic through five knots that rises by 1 over one cell, and is level at
 # the other knots.
@@ -37,6 +37,7 @@ class Grid(NamedTuple):
     atom: Floats
     """The one value that is tested for having a probability of its own."""
     moves: Floats
+    """How often the grid has been changed."""
 
     def at(self, places: Floats) -> Floats:
         """The distances from the centre of `places[output, k]`, counted in knots."""
@@ -68,8 +69,11 @@ def _at(basis: Floats, offsets: Floats) -> Floats:
     return np.asarray(offsets[:, None] ** np.arange(len(basis)) @ basis)
 
 
-class Reading:
-    """The mean of a ramp is P(X > t), averaged over its cell. Arrays are by output first."""
+class QuantileFit:
+    """The quantile and the shortfall, from the means of the features of a `Grid`.
+
+    The mean of a ramp is P(X > t), averaged over its cell. Arrays are by output first.
+    """
 
     def __init__(self, grid: Grid, means: Floats, errors: Floats, level: float) -> None:
         self.grid, self.means, self.errors, self.tail = grid, means, errors, 1 - level
@@ -77,7 +81,7 @@ class Reading:
         self.widths, excess = np.diff(self.knots), means[:, :CELLS] - self.tail
         self._falls = self.widths * excess
 
-        # Noisy means need not fall from cell to cell, so each knot is judged by those against it.
+        # Noisy means need not fall from cell to cell, so score a knot by those that disagree.
         scores = excess / np.maximum(errors[:, :CELLS], 1e-6 * min(level, self.tail))
         misfit = np.zeros(self.knots.shape)
         misfit[:, 1:] = (np.minimum(scores, 0) ** 2).cumsum(axis=1)
@@ -85,7 +89,7 @@ class Reading:
         likely = misfit <= misfit.min(axis=1, keepdims=True) + SIGNIFICANT**2
         self.first, self.last = likely.argmax(axis=1), CELLS - likely[:, ::-1].argmax(axis=1)
         """The knots that may be the nearest to the quantile."""
-        self.is_vague = self.last - self.first > 1
+        self.spans_cells = self.last - self.first > 1
         self.sides = np.stack([self.first - 1, self.last], axis=1).clip(0, CELLS - 1)
         """The cells on either side of them."""
         self.knot = misfit.argmin(axis=1).clip(2, CELLS - 2)
@@ -100,13 +104,13 @@ class Reading:
         self.on_atom = self.is_atom & (grid.centre == grid.atom)
         self.is_settled = grid.core == SETTLED
         edge = np.where(self.is_settled, 4, 2)
-        self.is_lost = ((self.last < edge) | (self.first > CELLS - edge)) & ~self.on_atom
+        self.is_off_grid = ((self.last < edge) | (self.first > CELLS - edge)) & ~self.on_atom
 
     def of(self, values: Floats, cells: NDArray[np.intp]) -> Floats:
         return np.asarray(values[self.rows[:, None], cells])
 
     def log_odds(self, cells: NDArray[np.intp]) -> Floats:
-        """Of P(X > t). Over wide cells they are nearer to a straight line than it is."""
+        """The log odds of X > t, which over wide cells are nearer to linear than P(X > t) is."""
         least = min(self.tail, 1 - self.tail) / 16
         chances = self.of(self.means, cells).clip(least, 1 - least)
         return np.asarray(np.log(chances / (1 - chances)))
@@ -120,7 +124,7 @@ class Reading:
 
     @cached_property
     def _minimum(self) -> tuple[Floats, Floats]:
-        """Its offset from `knot`, by Newton's method, and the curvature there."""
+        """The offset from `knot` of the quartic's minimum, and the curvature there."""
         falls, offsets = self.of(self._falls, self.stencil), np.zeros(len(self.knot))
         # The quartic's own curvature is noisy, so it may stray from a secant only as noise falls.
         high, low = self.log_odds(self.stencil[:, ::3]).T
@@ -134,7 +138,7 @@ class Reading:
         return offsets, bend
 
     @cached_property
-    def blur(self) -> Floats:
+    def interpolation_error(self) -> Floats:
         """The error of interpolation, in the quantile.
 
         For a smooth law it is about 1/16 of the next difference. Where that is as large as the
@@ -144,13 +148,13 @@ class Reading:
         clear = np.abs(self._falls @ _FOURTH_DIFFERENCES.T) - _CLEAR * noise
         nearest = (self.knot[:, None] - [4, 3]).clip(0, len(_FOURTH_DIFFERENCES) - 1)
         rough = self.of(clear, nearest).max(axis=1).clip(0) / (self.drop * self.width)
-        blur = self.width * np.minimum(rough * (1 + rough) / 16, 1.5)
-        blur[self.is_vague] = 0.0  # the standard error then spans the cells
+        interpolation_error = self.width * np.minimum(rough * (1 + rough) / 16, 1.5)
+        interpolation_error[self.spans_cells] = 0.0  # the standard error then spans the cells
         least = (np.ptp(self.ends, axis=1) + self.width) / 16  # a searching grid is too uneven
-        return np.asarray(np.maximum(blur, least * ~self.is_settled) * ~self.on_atom)
+        return np.asarray(np.maximum(interpolation_error, least * ~self.is_settled) * ~self.on_atom)
 
     def quantile(self) -> tuple[Floats, Floats]:
-        """With its gradient."""
+        """The quantile, and its gradient with respect to the means."""
         (offsets, bend), gradient = self._minimum, np.zeros(self.means.shape)
         place = self.knot + offsets
         stretch = self.grid.spacing * np.cosh((place - CELLS / 2) / self.grid.core)
@@ -159,7 +163,7 @@ class Reading:
         value = self.grid.at(place[:, None])[:, 0]
 
         # Where noise hides the fall over several cells, a straight line through them says more.
-        vague, cells = self.is_vague, np.arange(CELLS)
+        vague, cells = self.spans_cells, np.arange(CELLS)
         spanned = (cells >= self.first[:, None]) & (cells < self.last[:, None])
         noise = (self.errors[:, :CELLS] * spanned).max(axis=1) + 1e-12
         fall = np.minimum(self.drop * (self.last - self.first), 2 * SIGNIFICANT * noise) + 1e-12
@@ -170,7 +174,7 @@ class Reading:
         return self.grid.centre + value, gradient
 
     def shortfall(self) -> tuple[Floats, Floats]:
-        """With its gradient."""
+        """The shortfall, and its gradient with respect to the means."""
         shares = (np.arange(CELLS) >= self.knot[:, None]).astype(float)
         shares[self.rows[:, None], self.stencil] = 1 - _at(_RISES, self._minimum[0])
         shares[self.on_atom] = np.arange(CELLS) >= CELLS // 2
@@ -179,7 +183,7 @@ class Reading:
         start = self.knots[:, -1] - (shares * self.widths).sum(axis=1)
         return self.grid.centre + (start + (gradient * self.means).sum(axis=1)), gradient
 
-    def bulk(self) -> tuple[Floats, Floats]:
+    def mean_and_spread(self) -> tuple[Floats, Floats]:
         """The mean of X, and roughly its mean distance from the centre."""
         upper = np.arange(CELLS) >= CELLS // 2
         parts = self.widths * (self.means[:, :CELLS] - ~upper)

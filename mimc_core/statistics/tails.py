@@ -10,7 +10,7 @@ import numpy as np
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
 from mimc_core.statistics.base import BIAS_SHARE, Linearisation, Statistic, aims
-from mimc_core.statistics.ramps import CELLS, SEARCHING, SETTLED, Grid, Reading
+from mimc_core.statistics.ramps import CELLS, SEARCHING, SETTLED, Grid, QuantileFit
 
 _EVENTS = 10  # samples beyond the quantile, before anything is said of it
 _MOST_ZOOM = 6.0  # a finer grid might miss a quantile that is known only to within a cell
@@ -32,11 +32,11 @@ class _Tail(Statistic):
     level: float = attrs.field(converter=_level)
 
     @abstractmethod
-    def _read(self, reading: Reading) -> tuple[Floats, Floats]:
+    def _value(self, fit: QuantileFit) -> tuple[Floats, Floats]:
         """The value and its gradient."""
 
     @abstractmethod
-    def _bias(self, reading: Reading) -> Floats: ...
+    def _bias(self, fit: QuantileFit) -> Floats: ...
 
     @property
     def _rarity(self) -> float:
@@ -58,78 +58,77 @@ class _Tail(Statistic):
         return np.asarray(self.linearise(means, np.zeros_like(means), state).value)
 
     def linearise(self, means: Floats, errors: Floats, state: Floats) -> Linearisation:
-        reading = Reading(Grid(*state), means, errors, self.level)
-        bias = np.where(reading.is_lost, np.inf, self._bias(reading))
-        return Linearisation(*self._read(reading), bias)
+        fit = QuantileFit(Grid(*state), means, errors, self.level)
+        bias = np.where(fit.is_off_grid, np.inf, self._bias(fit))
+        return Linearisation(*self._value(fit), bias)
 
     def adapt(
         self, means: Floats, errors: Floats, state: Floats, rmse: Floats, tolerances: Floats
     ) -> Floats | None:
+        """Move the grid: to a wide one that searches for the quantile, or a fine one about it."""
         grid = Grid(*state)
-        reading = Reading(grid, means, errors, self.level)
-        bias, aim, settled = self._bias(reading), aims(rmse, tolerances), reading.is_settled
-        free = ~reading.on_atom & (grid.moves < _MOST_MOVES)
-        inside = (reading.first > 0) & (reading.last < CELLS)
+        fit = QuantileFit(grid, means, errors, self.level)
+        bias, aim, settled = self._bias(fit), aims(rmse, tolerances), fit.is_settled
+        free = ~fit.on_atom & (grid.moves < _MOST_MOVES)
+        inside = (fit.first > 0) & (fit.last < CELLS)
 
         # By Markov's inequality, a searching grid of this spacing holds the quantile.
-        mean, distance = reading.bulk()
+        mean, distance = fit.mean_and_spread()
         wide = _resolvable(distance * max(1 / 2, 1 / self._rarity / 64), mean)
-        slipped = reading.is_lost & inside & settled
+        off_centre = fit.is_off_grid & inside & settled
         short = ~settled & ~inside & (wide > 4 * grid.spacing)
-        search = free & ((reading.is_lost & ~slipped) | short | (16 * wide < grid.spacing))
+        search = free & ((fit.is_off_grid & ~off_centre) | short | (16 * wide < grid.spacing))
 
         # A move repeats all the work so far, so it is made as soon as its need and place are known.
-        sharp = inside & ~reading.is_vague & np.isfinite(rmse)
-        blurred = bias > BIAS_SHARE * np.maximum(rmse, tolerances)
-        soon = (tolerances > 0) & (bias > BIAS_SHARE * tolerances) & (rmse < reading.width / 2)
+        located = inside & ~fit.spans_cells & np.isfinite(rmse)
+        too_biased = bias > BIAS_SHARE * np.maximum(rmse, tolerances)
+        soon = (tolerances > 0) & (bias > BIAS_SHARE * tolerances) & (rmse < fit.width / 2)
         early = ~settled & (rmse > 2 * tolerances) & (tolerances < np.inf)
-        urgent = free & (blurred | slipped | (reading.is_atom & np.isfinite(rmse)))
+        urgent = free & (too_biased | off_centre | (fit.is_atom & np.isfinite(rmse)))
         due = free & (soon | early)
-        if not (search.any() or urgent.any() or (due.any() and sharp[due].all())):
+        if not (search.any() or urgent.any() or (due.any() and located[due].all())):
             return None
 
-        centre, scale = self._place(reading)
+        centre, scale = self._place(fit)
         spacing = scale * np.minimum(aim / scale / 2, 1 / 16) ** 0.25
-        cure = np.cbrt(BIAS_SHARE / 2 * aim / np.maximum(bias, 1e-100)).clip(max=2 / 3)
-        spacing = np.minimum(spacing, np.where(blurred | soon, reading.width * cure, np.inf))
-        spacing = np.maximum(
-            spacing, (reading.width + np.ptp(reading.ends, axis=1) / 2) / _MOST_ZOOM
-        )
-        centre = np.where(settled & ~slipped, reading.quantile()[0], centre)
-        centre = np.where(reading.is_atom, grid.atom, centre)
+        shrink = np.cbrt(BIAS_SHARE / 2 * aim / np.maximum(bias, 1e-100)).clip(max=2 / 3)
+        spacing = np.minimum(spacing, np.where(too_biased | soon, fit.width * shrink, np.inf))
+        spacing = np.maximum(spacing, (fit.width + np.ptp(fit.ends, axis=1) / 2) / _MOST_ZOOM)
+        centre = np.where(settled & ~off_centre, fit.quantile()[0], centre)
+        centre = np.where(fit.is_atom, grid.atom, centre)
         ones, moves = np.ones(len(centre)), grid.moves + 1
         placed = [centre, _resolvable(spacing, centre), SETTLED * ones, grid.atom, moves]
-        sought = [np.where(reading.is_atom, centre, mean), wide, SEARCHING * ones]
-        kept = np.where(urgent | (due & sharp), placed, state)
+        sought = [np.where(fit.is_atom, centre, mean), wide, SEARCHING * ones]
+        kept = np.where(urgent | (due & located), placed, state)
         return np.where(search, [*sought, grid.atom, moves], kept)
 
-    def _place(self, reading: Reading) -> tuple[Floats, Floats]:
+    def _place(self, fit: QuantileFit) -> tuple[Floats, Floats]:
         """The quantile, and the distance over which its odds change e-fold."""
-        high, low = reading.log_odds(reading.sides).T
-        left, right = reading.grid.at(reading.sides + 0.5).T
-        scale = np.maximum(right - left, reading.width) / np.maximum(high - low, 1e-3)
+        high, low = fit.log_odds(fit.sides).T
+        left, right = fit.grid.at(fit.sides + 0.5).T
+        scale = np.maximum(right - left, fit.width) / np.maximum(high - low, 1e-3)
         centre = left + scale * (high - math.log((1 - self.level) / self.level))
-        return reading.grid.centre + centre.clip(left, right), scale
+        return fit.grid.centre + centre.clip(left, right), scale
 
 
 @attrs.frozen
 class Quantile(_Tail):
     """The least q with P(X <= q) >= `level`."""
 
-    def _read(self, reading: Reading) -> tuple[Floats, Floats]:
-        return reading.quantile()
+    def _value(self, fit: QuantileFit) -> tuple[Floats, Floats]:
+        return fit.quantile()
 
-    def _bias(self, reading: Reading) -> Floats:
-        return reading.blur
+    def _bias(self, fit: QuantileFit) -> Floats:
+        return fit.interpolation_error
 
 
 @attrs.frozen
 class Shortfall(_Tail):
     """The mean of the quantiles above `level`: E[X | X > quantile], where X has no atom there."""
 
-    def _read(self, reading: Reading) -> tuple[Floats, Floats]:
-        return reading.shortfall()
+    def _value(self, fit: QuantileFit) -> tuple[Floats, Floats]:
+        return fit.shortfall()
 
-    def _bias(self, reading: Reading) -> Floats:
+    def _bias(self, fit: QuantileFit) -> Floats:
         """An error in the slope of F, summed over half a cell."""
-        return np.asarray(reading.blur * reading.drop / reading.tail / 2)
+        return np.asarray(fit.interpolation_error * fit.drop / fit.tail / 2)

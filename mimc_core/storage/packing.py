@@ -12,18 +12,26 @@ from mimc_core.outputs import flat
 MOST_LISTED = 1000
 
 
+def to_base64(numbers: Floats) -> str:
+    return base64.b64encode(numbers.astype("<f8", copy=False).tobytes()).decode("ascii")
+
+
+def from_base64(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(np.float64)
+
+
 def packed(value: Any) -> list[float] | str:
     """The flat numbers of `value`, to the bit. Strict JSON has no way to list NaN or infinity."""
     numbers = flat(value)
     if len(numbers) <= MOST_LISTED and np.isfinite(numbers).all():
         return list(numbers.tolist())
-    return base64.b64encode(numbers.astype("<f8", copy=False).tobytes()).decode("ascii")
+    return to_base64(numbers)
 
 
 def unpacked(value: Any, missing: float = math.nan) -> Floats:
     """The flat numbers of what `packed` gave, or of lists and dicts in which None is `missing`."""
     if isinstance(value, str):
-        return np.frombuffer(base64.b64decode(value, validate=True), "<f8").astype(np.float64)
+        return from_base64(value)
     if isinstance(value, dict):
         return np.concatenate([unpacked(each, missing) for each in value.values()])
     numbers = flat(value)

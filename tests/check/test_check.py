@@ -11,7 +11,7 @@ import pytest
 from support.cli import mimc_command
 
 import mimc_core as mimc
-from mimc_core.checks.noises import Coarsened, Recorded
+from mimc_core.checks.related_noise import Coarsened, Recorded
 
 
 @attrs.define

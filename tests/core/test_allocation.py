@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mimc_core.planning.allocation import Terms, imbalance, round_up
+from mimc_core.planning.allocation import Allocation, imbalance, round_up
 
 
 def allocate(variances, costs, have=0, slope=0.0, replicates=1):
     variances, ones = np.atleast_2d(variances), np.ones(len(costs))
     floors = np.maximum(have, 2 * ones)
-    table = Terms(
+    table = Allocation(
         variances,
         slope + 0 * variances,
         replicates * ones,
@@ -19,8 +19,8 @@ def allocate(variances, costs, have=0, slope=0.0, replicates=1):
         replicates,
     )
     budgets = np.ones((len(variances), 1))
-    _, (low,), (high,) = table.search(ones[None], ones[None], budgets)
-    return table.settle(ones, budgets[:, 0], low, high)
+    _, (low,), (high,) = table.bracket_price(ones[None], ones[None], budgets)
+    return table.whole_counts(ones, budgets[:, 0], low, high)
 
 
 def test_counts_follow_the_lagrange_formula():

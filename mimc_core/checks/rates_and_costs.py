@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from mimc_core.checks.findings import MARGIN, TOO_SLOW, Finding, verdict
-from mimc_core.checks.likeness import judged_outputs
-from mimc_core.checks.subject import Call, Subject
+from mimc_core.checks.harness import Call, Harness
+from mimc_core.checks.similarity import judged_outputs
 from mimc_core.checks.trials import Trial
 from mimc_core.costs import declared_work
 from mimc_core.indices import Floats
@@ -52,15 +52,15 @@ def _decay(readings: list[Reading]) -> tuple[float, float] | None:
     )
 
 
-def check_rates(subject: Subject, axes: list[list[Trial]]) -> Finding:
-    rates = subject.sampler.declared_rates()
+def check_rates(harness: Harness, axes: list[list[Trial]]) -> Finding:
+    rates = harness.sampler.declared_rates()
     if rates is None:
         return Finding("rates", "skipped", "none are declared")
-    if len(axes) != subject.sampler.ndim:
+    if len(axes) != harness.sampler.ndim:
         return Finding("rates", "skipped", "this method does not use the declared rates")
     faults, compared = [], 0
     for d, line in enumerate(axes):
-        if subject.ends_exactly(subject.first_steps[d]):  # its differences need not decay
+        if harness.ends_exactly(harness.first_steps[d]):  # its differences need not decay
             continue
         declared = {"mean": rates.mean[d], "variance": min(term[d] for term in rates.variance)}
         for output in judged_outputs(line[0].values) if line else ():
@@ -73,7 +73,7 @@ def check_rates(subject: Subject, axes: list[list[Trial]]) -> Finding:
                     compared += 1
                     if decay[1] < _SHARE_OF_DECLARED * declared[moment]:
                         faults.append(
-                            f"the {moment}{subject.label(output)} falls at a rate of "
+                            f"the {moment}{harness.label(output)} falls at a rate of "
                             f"{decay[0]:.2f} towards index {line[-1].solves[0]}, but "
                             f"declared_rates says {declared[moment]:g}. See `mimc rates`"
                         )
@@ -82,9 +82,9 @@ def check_rates(subject: Subject, axes: list[list[Trial]]) -> Finding:
     return verdict("rates", faults, "means and variances fall about as fast as declared, or faster")
 
 
-def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
-    rates = subject.sampler.declared_rates() if len(axes) == subject.sampler.ndim else None
-    if rates is None and declared_work(subject.sampler, [(0,) * subject.sampler.ndim]) is None:
+def check_costs(harness: Harness, axes: list[list[Trial]]) -> Finding:
+    rates = harness.sampler.declared_rates() if len(axes) == harness.sampler.ndim else None
+    if rates is None and declared_work(harness.sampler, [(0,) * harness.sampler.ndim]) is None:
         return Finding("costs", "skipped", "none are declared")
     if not any(len(line) > 2 for line in axes):
         return Finding("costs", "skipped", TOO_SLOW)
@@ -94,7 +94,7 @@ def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
             continue
         first, last = line[-5:][0], line[-1]
         span = last.term.levels[d] - first.term.levels[d]
-        works = [declared_work(subject.sampler, trial.solves) for trial in (first, last)]
+        works = [declared_work(harness.sampler, trial.solves) for trial in (first, last)]
         by_work = works[1] / works[0] if works[0] and works[1] else None
         by_rates = 2.0 ** (span * rates.cost[d]) if rates else None
         between = f"from index {first.solves[0]} to {last.solves[0]}"
@@ -103,9 +103,9 @@ def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
                 f"work grows {by_work:.3g} times {between}, but the cost in declared_rates "
                 f"says {by_rates:.3g} times"
             )
-        seconds = subject.clock.left() / (3 * _FEWEST_TIMINGS * (len(axes) - d))
+        seconds = harness.clock.left() / (3 * _FEWEST_TIMINGS * (len(axes) - d))
         size = min(first.batch, last.samples_in(max(seconds, _SHORTEST_TIMING)), 256)
-        measured = _time_growth(subject, first, last, size)
+        measured = _time_growth(harness, first, last, size)
         if measured > _TIME_OVER_WORK * (growth := by_work or by_rates or math.inf):
             faults.append(
                 f"the time of a sample grows {measured:.3g} times {between}, but its declared "
@@ -114,19 +114,19 @@ def check_costs(subject: Subject, axes: list[list[Trial]]) -> Finding:
     return verdict("costs", faults, "time grows no faster than the declared cost")
 
 
-def _time_growth(subject: Subject, first: Trial, last: Trial, size: int) -> float:
+def _time_growth(harness: Harness, first: Trial, last: Trial, size: int) -> float:
     """By processor time, which ignores other programs; by elapsed time if the sampler only waits.
 
     The coarse call decides which: on a busy machine, a long call seems to wait as well.
     """
-    busy, elapsed = _seconds(subject, first, size)
-    fine_busy, fine_elapsed = _seconds(subject, last, size)
+    busy, elapsed = _seconds(harness, first, size)
+    fine_busy, fine_elapsed = _seconds(harness, last, size)
     return fine_busy / busy if busy > 0.05 * elapsed else fine_elapsed / elapsed
 
 
-def _seconds(subject: Subject, trial: Trial, size: int) -> tuple[float, float]:
+def _seconds(harness: Harness, trial: Trial, size: int) -> tuple[float, float]:
     """The mean processor time of a call, and the elapsed time of the quickest."""
     calls: list[Call] = []
     while len(calls) < _FEWEST_TIMINGS or sum(call.elapsed for call in calls) < _SHORTEST_TIMING:
-        calls.append(subject.timed_call(trial.solves, Noise(size)))
+        calls.append(harness.timed_call(trial.solves, Noise(size)))
     return sum(call.busy for call in calls) / len(calls), min(call.elapsed for call in calls)

@@ -5,21 +5,21 @@ from numpy.typing import NDArray
 
 from mimc_core.planning.declarations import index_warnings, joint_name
 from mimc_core.planning.diagnostics import diagnose, what_blocks
-from mimc_core.planning.evidence import ratio
+from mimc_core.planning.empirical import ratio
+from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.goal import rms
-from mimc_core.planning.model import Model
 
 
-def _label(model: Model, names: list[str] | None, outputs: NDArray[np.intp]) -> str:
-    first = names[outputs[0]] if names else model.evidence.form.label(int(outputs[0]))
+def _label(model: ErrorModel, names: list[str] | None, outputs: NDArray[np.intp]) -> str:
+    first = names[outputs[0]] if names else model.empirical.form.label(int(outputs[0]))
     return f"Output {first}" + (f" and {len(outputs) - 1:,} more" if len(outputs) > 1 else "")
 
 
-def warnings_of(model: Model, names: list[str] | None) -> list[str]:
-    hierarchy, evidence = model.evidence.hierarchy, model.evidence
+def warnings_of(model: ErrorModel, names: list[str] | None) -> list[str]:
+    hierarchy, empirical = model.empirical.hierarchy, model.empirical
     warnings = [
         f"{_label(model, names, outputs)}: {text}"
-        if len(outputs) and len(evidence.estimate) > 1
+        if len(outputs) and len(empirical.estimate) > 1
         else text
         for outputs, text in diagnose(model)
     ]
@@ -29,19 +29,19 @@ def warnings_of(model: Model, names: list[str] | None) -> list[str]:
             "with a seed of its own, batches repeat its numbers and the error bar is wrong: take "
             "all randomness from `noise`."
         )
-    if failed := int(evidence.failed.sum()):
+    if failed := int(empirical.failed.sum()):
         warnings.append(
-            f"{failed:,} of {failed + evidence.samples.sum():,.0f} samples failed and were left "
+            f"{failed:,} of {failed + empirical.samples.sum():,.0f} samples failed and were left "
             f"out. The bias allows {model.failure_bias.max():.2g} for what they could have been; "
             "`failures` in the result has the code to replay each."
         )
-    solved = [hierarchy.solves(term)[0] for term in evidence.terms[: len(evidence.indices)]]
+    solved = [hierarchy.finest_solve(term) for term in empirical.terms[: len(empirical.indices)]]
     return [*warnings, *index_warnings(hierarchy.design.sampler, solved)]
 
 
-def notes_of(model: Model, names: list[str] | None) -> list[str]:
-    evidence, hierarchy, notes = model.evidence, model.evidence.hierarchy, []
-    for d, gaps in enumerate(() if hierarchy.design.goal.samples else evidence.index_set.skipped):
+def notes_of(model: ErrorModel, names: list[str] | None) -> list[str]:
+    empirical, hierarchy, notes = model.empirical, model.empirical.hierarchy, []
+    for d, gaps in enumerate(() if hierarchy.design.goal.samples else empirical.index_set.skipped):
         if chosen := sorted(set(gaps) - set(hierarchy.first_skipped[d])):
             name = joint_name(hierarchy.design.sampler, hierarchy.directions[d])
             levels, verb = ("Levels", "were") if len(chosen) > 1 else ("Level", "was")
@@ -51,33 +51,33 @@ def notes_of(model: Model, names: list[str] | None) -> list[str]:
             )
     draws = any(tally.drawn for tally in hierarchy.state.tallies.values())
     if hierarchy.state.probe and not (
-        hierarchy.state.probe.repeats and (draws or not evidence.is_random)
+        hierarchy.state.probe.repeats and (draws or not empirical.is_random)
     ):
         notes.append(
             "The sampler has randomness of its own, beside `noise`. The estimate is sound, but its "
             "seed will not repeat it, and no sample can be replayed."
         )
-    if not evidence.is_random:
+    if not empirical.is_random:
         notes.append(
             "The sampler drew no noise and never varied, so it was taken as deterministic."
         )
-    elif evidence.is_constant.any() and not evidence.is_constant.all():
+    elif empirical.is_constant.any() and not empirical.is_constant.all():
         notes.append(
-            f"{_label(model, names, np.flatnonzero(evidence.is_constant))} never varied. An event "
-            f"rarer than 3 in {evidence.samples[0]:,.0f} would not have shown."
+            f"{_label(model, names, np.flatnonzero(empirical.is_constant))} never varied. An event "
+            f"rarer than 3 in {empirical.samples[0]:,.0f} would not have shown."
         )
     return notes
 
 
-def explain_miss(model: Model, reason: str | None) -> str:
-    goal = model.evidence.hierarchy.design.goal
+def explain_miss(model: ErrorModel, reason: str | None) -> str:
+    goal = model.empirical.hierarchy.design.goal
     worst = int(ratio(np.minimum(model.rmse, 1e150), model.tolerances, 1e150).argmax())
     reason = reason or ("`samples` fixed the counts" if goal.samples else what_blocks(model, worst))
     reason = reason.rstrip(".")
-    if model.lattice.blind:
+    if model.lattice.bias_unknown:
         return f"The bias is unknown, as a direction was not refined far enough: {reason}."
     rmse, allowed = (
-        rms(model.rmse) if goal.as_a_whole else model.rmse[worst],
+        rms(model.rmse) if goal.rms_norm else model.rmse[worst],
         model.tolerances[worst],
     )
     if rmse <= allowed or not goal.has_tolerance:

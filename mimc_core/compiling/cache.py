@@ -1,67 +1,15 @@
-"""numba, set up for the loops of a sampler."""
+"""numba's cache on disk, made quicker to load and unable to fail a run."""
 
 import logging
 import sys
-import threading
-import time
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from types import ModuleType
-from typing import Any, ClassVar, TypeVar, cast
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from typing import Any, ClassVar
 
 log = logging.getLogger("mimc")
 
 # The releases whose cache `_Cache._load` has been tried on. Others load the usual way.
 _KNOWN_NUMBA = (0, 61), (0, 68)
-
-
-def compiled(function: Function) -> Function:
-    """Compile a numerical loop with numba: it releases the GIL, and is cached on disk if possible.
-
-    Division by zero gives NumPy's results. There is no fastmath, so that vector and scalar code
-    agree to the bit. With NUMBA_DISABLE_JIT=1 the function stays as it is, for a debugger.
-    """
-    import numba
-
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # numba found no folder to write to
-        _enable_cache(dispatcher)
-    return cast(Function, dispatcher)
-
-
-def seconds_compiling() -> float:
-    """The time that numba has spent compiling or loading code since this was first asked."""
-    return float(_stopwatch().seconds())
-
-
-@cache
-def _stopwatch() -> Any:
-    from numba.core import event
-
-    class Stopwatch(event.Listener):  # type: ignore[misc]
-        depth, total, since, lock = 0, 0.0, 0.0, threading.Lock()
-
-        def seconds(self) -> float:
-            with self.lock:
-                return self.total + (time.perf_counter() - self.since if self.depth else 0.0)
-
-        def on_start(self, _: Any) -> None:
-            with self.lock:
-                self.since = self.since if self.depth else time.perf_counter()
-                self.depth += 1
-
-        def on_end(self, _: Any) -> None:
-            with self.lock:
-                self.total += time.perf_counter() - self.since if self.depth == 1 else 0.0
-                self.depth = max(self.depth - 1, 0)
-
-    event.register("numba:compiler_lock", stopwatch := Stopwatch())
-    return stopwatch
 
 
 def cache_apart(module: ModuleType) -> None:
@@ -79,11 +27,11 @@ def cache_apart(module: ModuleType) -> None:
         if function.__module__ == module.__name__ and dispatcher.stats.cache_path:
             name = function.__qualname__
             function.__qualname__ = f"{name}.by_path"  # numba names the files after this
-            _enable_cache(dispatcher)
+            enable_cache(dispatcher)
             function.__qualname__ = name
 
 
-def _enable_cache(dispatcher: Any) -> None:
+def enable_cache(dispatcher: Any) -> None:
     dispatcher.enable_caching()
     dispatcher._cache = _Cache(dispatcher._cache)
 

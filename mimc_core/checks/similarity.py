@@ -1,4 +1,4 @@
-"""Measures of how alike two sets of values are, and of how much a likeness says."""
+"""Measures of how alike two sets of values are, and of how much evidence that is."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def rounding(values: Floats) -> Floats:
     return noise
 
 
-def solved(*arrays: Floats) -> list[Floats]:
+def without_failed(*arrays: Floats) -> list[Floats]:
     """The arrays without the samples that failed in any. Their last axes are (samples, outputs)."""
     failed = [np.isnan(each[..., 0]).reshape(-1, each.shape[-2]).any(axis=0) for each in arrays]
     kept = ~np.any(failed, axis=0)
@@ -27,11 +27,11 @@ def solved(*arrays: Floats) -> list[Floats]:
 
 
 def same(first: Floats, second: Floats) -> bool:
-    first, second = solved(first, second)
+    first, second = without_failed(first, second)
     return not first.size or bool((np.abs(first - second) <= rounding(first)).all())
 
 
-def telling(values: Floats) -> int:
+def informative_count(values: Floats) -> int:
     """How many of a row of values are not the commonest one."""
     return int(len(values) - np.unique(values, return_counts=True)[1].max())
 
@@ -42,7 +42,7 @@ def is_continuous(values: Floats) -> bool:
 
 
 def rank_correlation(first: Floats, second: Floats) -> float:
-    """Of two rows that are not constant. Ranks are blind to heavy tails."""
+    """Spearman's, of two rows that are not constant. Heavy tails do not affect ranks."""
     return float(np.corrcoef(_ranks(first), _ranks(second))[0, 1])
 
 

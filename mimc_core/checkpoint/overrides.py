@@ -11,9 +11,8 @@ from mimc_core.config.layers import KEYS
 from mimc_core.config.values import is_placeholder
 from mimc_core.errors import ConfigError
 from mimc_core.planning.state import State
-from mimc_core.plugins.hooks import PROJECT
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 _PLANNING = (
     *("tol", "rel_tol", "norm", "samples", "max_seconds", "max_work"),
@@ -46,6 +45,7 @@ def continuing_job(saved: Mapping[str, Any], overrides: Mapping[str, Any]) -> Jo
 
 
 def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:
+    """Whether `job` differs from the saved config in what decides the next samples."""
     before = _SINCE_FORMAT_1 | dict(saved)
     before["index_set"] = {"min_index": None} | before["index_set"]
     now = job.config | {"index_set": {"min_index": None} | job.config["index_set"]}

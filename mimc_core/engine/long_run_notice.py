@@ -4,9 +4,8 @@ import logging
 
 from mimc_core.display.wording import spell_duration
 from mimc_core.engine.progress import Progress
-from mimc_core.plugins.hooks import PROJECT
 
-log = logging.getLogger(PROJECT)
+log = logging.getLogger("mimc")
 
 LONG_RUN_SECONDS = 60
 PACE_SECONDS = 3

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimc_core.config.job import Job
 from mimc_core.config.values import is_placeholder
-from mimc_core.engine.session import Interrupted, open_session
+from mimc_core.engine.session import Interrupted, TimeLimit, open_session
 from mimc_core.errors import ConfigError, MimcError
 from mimc_core.execution.calls import Piece
 from mimc_core.execution.guards import copied_generator
@@ -26,6 +26,7 @@ _WAY_OUT = "Samples of two problems cannot be mixed: undo the change, or start a
 
 
 def check_config(job: Job, saved: Mapping[str, Any]) -> None:
+    """Refuse a change to any setting that decides the values of the samples."""
     pairs = {key: (saved[key], job.config[key]) for key in ("seed", "method", "sampling")}
     was, now = saved.get("statistic", {"name": "mean"}), job.config["statistic"]
     if not (is_placeholder(was["name"]) and is_placeholder(now["name"])):
@@ -47,10 +48,10 @@ def check_behaviour(job: Job, state: State) -> None:
     if state.probe is None:
         return
     scratch, terms, saved = State(), _affordable_terms(state), state.probe
-    expected = sum(state.tallies[t].first[0] * state.tallies[t].seconds for t in terms)
+    expected = sum(state.tallies[t].reference[0] * state.tallies[t].seconds for t in terms)
     seconds = (job.goal.max_seconds or math.inf) + 3 * (expected + saved.solves * saved.seconds)
     try:
-        with open_session(job, scratch, [], (seconds, "max_seconds ran out")) as session:
+        with open_session(job, scratch, [], TimeLimit(seconds, "max_seconds ran out")) as session:
             hierarchy = session.hierarchy
             _check_indices(hierarchy, state)
             session.start()
@@ -58,27 +59,27 @@ def check_behaviour(job: Job, state: State) -> None:
             assert probe
             if any(getattr(probe, key) != getattr(saved, key) for key in _DECLARED):
                 raise _changed(job, "draws other noise, or returns another number of outputs")
-            if saved.first and probe.first == saved.first:
+            if saved.fingerprint and probe.fingerprint == saved.fingerprint:
                 raise copied_generator(job.name)
             if not (saved.repeats and probe.repeats and terms) or _varies_by_itself(state):
                 return  # nothing can be compared
             scratch.probe = saved
             pieces = [
-                Piece(t, hierarchy.solves(t), 0, state.tallies[t].first[0], True, True)
+                Piece(t, hierarchy.solves(t), 0, state.tallies[t].reference[0], True, True)
                 for t in terms
             ]
-            outcomes = session.runner.ask("sample", pieces)
+            outcomes = session.runner.call_worker("sample", pieces)
     except Interrupted as stop:
         raise MimcError(
             f"could not check the sampler, as {stop.reason}; the run is as it was"
         ) from None
-    # A difference is rounded as the values that it is made of.
-    scale = np.max([np.abs(tally.first[1]) for tally in state.tallies.values()], axis=(0, 2))
+    # The rounding error of a difference is that of its values, however small it is itself.
+    scale = np.max([np.abs(tally.reference[1]) for tally in state.tallies.values()], axis=(0, 2))
     for term, (moments, *_) in sorted(zip(terms, outcomes, strict=True)):
         assert isinstance(moments, Moments)
-        gaps = moments.means_and_spreads(saved.width) - state.tallies[term].first[1]
+        gaps = moments.means_and_spreads(saved.width) - state.tallies[term].reference[1]
         if (np.abs(gaps) > _ROUNDING * scale[:, None]).any():
-            index = hierarchy.solves(term)[0]
+            index = hierarchy.finest_solve(term)
             raise _changed(job, f"gives other values at index {index} from the same noise")
 
 
@@ -109,9 +110,10 @@ def _check_indices(hierarchy: Hierarchy, state: State) -> None:
 def _affordable_terms(state: State) -> list[Term]:
     """The coarsest saved term, and then the quickest for as long as they are cheap."""
     seconds = {
-        term: tally.first[0] * tally.seconds
+        term: tally.reference[0] * tally.seconds
         for term, tally in state.tallies.items()
-        if not tally.failures or tally.failures[0][0] >= tally.first[0]  # it may have been mended
+        if not tally.failures
+        or tally.failures[0][0] >= tally.reference[0]  # it may have been mended
     }
     spent = sum(tally.samples * tally.seconds for tally in state.tallies.values())
     terms = sorted(seconds)[:1]

@@ -1,4 +1,4 @@
-"""The sampler under examination, called as the engine would call it."""
+"""Calls the sampler under examination as the engine would, within the check's time."""
 
 import time
 from collections.abc import Sequence
@@ -15,18 +15,18 @@ from mimc_core.checks.clock import Clock, OutOfTime
 from mimc_core.config.job import Job
 from mimc_core.errors import ConfigError, where_raised
 from mimc_core.execution.calls import fails_too_often
-from mimc_core.execution.values import Misshapen, read_values
+from mimc_core.execution.values import MalformedValues, read_values
 from mimc_core.indices import Floats, Index, children
 from mimc_core.outputs import Form
 from mimc_core.planning.declarations import output_names
 from mimc_core.planning.methods import Term
-from mimc_core.sampling.noise import Noise
+from mimc_core.sampling.noise import Noise, numbers_drawn
 
 _MOST_NUMBERS = 2**21
 _FAILURES_A_CALL = 0.1  # of a sampler that raises, so that most of its calls get through
 
 
-class Unusable(Exception):
+class UnusableCall(Exception):
     """A call gave nothing that can be examined further."""
 
     def __init__(self, check: str, message: str) -> None:
@@ -43,7 +43,7 @@ class Call(NamedTuple):
     raised: bool = False
 
 
-class Subject:
+class Harness:
     """Calls go to `executor`, so that one that hangs can be left behind."""
 
     def __init__(self, job: Job, executor: Executor, clock: Clock) -> None:
@@ -56,15 +56,15 @@ class Subject:
         self.calls = self.samples = 0
         self.abandoned: Index | None = None
         """The index of the call that was under way when the time ran out."""
-        self.last_failure: Unusable | None = None
-        """The latest that `max_failed` let pass."""
+        self.last_failure: UnusableCall | None = None
+        """The latest failure that `max_failed` allowed."""
         self._largest = 2**30
         self._form: Form | None = None
         last = job.sampler.last_levels()
         self._last_levels = [None] * job.sampler.ndim if last is None else list(last)
 
     def solves(self, term: Term) -> list[Index]:
-        """The levels of a term count from the run's coarsest index."""
+        """The sampler's indices for `term`, whose levels count from the run's coarsest index."""
         corners = (tuple(map(add, each, self._lowest)) for each in term.corners())
         return [self.job.method.resolution(each, self.sampler.ndim) for each in corners]
 
@@ -88,9 +88,12 @@ class Subject:
             return error
         return None
 
+    def can_solve(self, term: Term) -> bool:
+        return not (self.is_capped(term) or self.refusal(term))
+
     def largest_batch(self, solves: Sequence[Index], noise: Noise) -> int:
         """A batch of bounded memory, judging by the `noise` that an earlier one drew."""
-        drawn = max(1, sum(width for _, width in noise.draws))
+        drawn = max(1, numbers_drawn(noise.draws))
         declared = self.sampler.max_batch(solves[0]) or self._largest
         return max(1, min(_MOST_NUMBERS // drawn, declared, self._largest))
 
@@ -100,7 +103,7 @@ class Subject:
             try:
                 self.call(solves, Noise(1, start=start))
                 return
-            except Unusable as fault:
+            except UnusableCall as fault:
                 too_often = fails_too_often(start + 1, start + 1, self.job.max_failed)
                 if too_often or fault.check == "shape":
                     raise
@@ -108,7 +111,7 @@ class Subject:
     def judge_failures(self, index: Index, failed: int, taken: int) -> None:
         share, last = self.job.max_failed, self.last_failure
         if last and fails_too_often(failed, taken, share):
-            raise Unusable(
+            raise UnusableCall(
                 last.check,
                 f"{failed} of {taken} samples failed at index {index}, which is more than "
                 f"max_failed = {share:g} allows: {last}",
@@ -127,7 +130,7 @@ class Subject:
     def timed_call(self, solves: Sequence[Index], noise: Noise) -> Call:
         try:
             return self.finish(self.start(self._executor, solves, noise), solves)
-        except Unusable as fault:
+        except UnusableCall as fault:
             if self.calls or fault.check != "runs" or isinstance(self.job.backend, Threads):
                 raise
         self._executor = Inline()  # other backends allow a sampler that needs the main thread
@@ -155,15 +158,15 @@ class Subject:
             raise
         except (Exception, SystemExit) as error:
             message = f"{where} raised {type(error).__name__}: {error}\n{where_raised(error)}"
-            form = self._let_pass(Unusable("runs", message.rstrip()), error)
+            form = self._tolerate(UnusableCall("runs", message.rstrip()), error)
             self._largest = max(3, int(_FAILURES_A_CALL / self.job.max_failed))
             blank = np.full((len(solves), noise.size, form.size), np.nan)
             return Call(blank, time.perf_counter() - began, time.thread_time() - busy, True)
         times = time.perf_counter() - began, time.thread_time() - busy
         return Call(self._values(returned, solves, noise.size, where), *times)
 
-    def _let_pass(self, fault: Unusable, cause: BaseException | None = None) -> Form:
-        """Raise `fault`, unless failures are allowed and the form of their blanks is known."""
+    def _tolerate(self, fault: UnusableCall, cause: BaseException | None = None) -> Form:
+        """Raise `fault`, unless failures are allowed. Returns the form of the outputs."""
         fault.__cause__ = cause
         if not (self.job.max_failed and self._form):
             raise fault
@@ -173,18 +176,18 @@ class Subject:
     def _values(self, returned: Any, solves: Sequence[Index], size: int, where: str) -> Floats:
         try:
             values, form = read_values(returned, len(solves), size, self._form)
-        except Misshapen as fault:
-            raise Unusable("shape", f"{where} {fault}") from None
+        except MalformedValues as fault:
+            raise UnusableCall("shape", f"{where} {fault}") from None
         values = values.copy()
         if (bad := ~np.isfinite(values)).any():
             position, sample, output = np.argwhere(bad)[0]
             value = values[position, sample, output]
             what = "nan, None or a masked value" if np.isnan(value) else value
             message = f"{where} returned {what} at index {solves[position]}"
-            self._let_pass(Unusable("finite", message))
+            self._tolerate(UnusableCall("finite", message))
             values[:, bad.any(axis=(0, 2))] = np.nan
         names = output_names(self.sampler)
         if names is not None and len(names) != values.shape[2]:
-            raise Unusable("shape", f"{len(names)} output_names for {values.shape[2]} outputs")
+            raise UnusableCall("shape", f"{len(names)} output_names for {values.shape[2]} outputs")
         self._form = form
         return values

@@ -1,13 +1,14 @@
-"""What the samples say by themselves, of the statistic's linearisation.
+"""The sample moments of each term, with no model behind them.
 
-Arrays are by (output, term), where an output is one number of the statistic.
+The samples are of the statistic's features. Linearising the statistic about their estimated means
+turns their moments into those of its *outputs*, the numbers that the user asked for.
 """
 
 import sys
 
 import numpy as np
 
-from mimc_core.indices import Floats, coarse_first
+from mimc_core.indices import Floats, Index, coarse_first
 from mimc_core.planning.hierarchy import Hierarchy
 from mimc_core.planning.methods import IndexSet
 
@@ -15,39 +16,39 @@ _ROUNDING = 2 * sys.float_info.epsilon
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    """`otherwise` where `bottom` is zero. `top` has the shape of the result."""
+    """top / bottom, or `otherwise` where `bottom` is zero. The result has the shape of `top`."""
     return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0))
 
 
-class Evidence:
-    """The terms are the set's differences, coarsest first, and then any others that are summed."""
+class EmpiricalMoments:
+    """Arrays are by (output, term), in the order of `Method.terms`, unless they say otherwise."""
 
     def __init__(self, hierarchy: Hierarchy, index_set: IndexSet) -> None:
         self.hierarchy, self.index_set, probe = hierarchy, index_set, hierarchy.state.probe
         assert probe
         self.indices, differences = coarse_first(index_set.indices), index_set.differences()
         self.summands = hierarchy.design.method.summands(differences)
-        self.terms = list(dict.fromkeys([*differences, *self.summands]))
+        self.terms = hierarchy.design.method.terms(index_set)
         self.position = {term: at for at, term in enumerate(self.terms)}
         self.summed = summed = [self.position[term] for term in self.summands]
+        """The positions of the terms whose means add up to the estimate."""
         tallies = [hierarchy.state.tallies[term] for term in self.terms]
         rows = np.array([tally.moments.rows[: probe.width] for tally in tallies]).transpose(2, 1, 0)
         counts = np.array([tally.moments.counts for tally in tallies])
         self.samples = n = counts.sum(axis=1)
         self.failed = np.array([tally.taken for tally in tallies]) - n
-        self._balanced = counts.min(axis=1) > (1 if counts.shape[1] > 1 else np.inf)
-        self._cross = np.array([tally.moments.cross for tally in tallies]) / (n - 1).reshape(
-            -1, 1, 1, 1
-        )
+        self._replicated = counts.min(axis=1) > (1 if counts.shape[1] > 1 else np.inf)
+        products = np.array([tally.moments.cross for tally in tallies])
+        self._cross = products / (n - 1).reshape(-1, 1, 1, 1)
 
-        # A difference is rounded as the values that it is made of.
+        # The rounding error of a difference is that of its values, however small it is itself.
         mean, variance = rows[0], rows[1] / (n - 1)
         size = (np.abs(mean) + np.sqrt(variance)).sum(axis=1, keepdims=True)
         self.rounding = _ROUNDING * size * [len(hierarchy.solves(term)) for term in self.terms]
         varies = variance > self.rounding**2
         self.feature_mean: Floats = mean * (varies | (np.abs(mean) > self.rounding))
         self.feature_variance: Floats = variance * varies
-        """These three are by (feature, term)."""
+        """By (feature, term), as are `feature_mean` and `rounding`."""
         kurtosis = n * ratio(ratio(rows[3], rows[1]), rows[1] * varies)
         self._root = rows[:4, :, 0].copy()
         self.is_random = any(tally.drawn for tally in tallies) or bool(varies.any())
@@ -65,14 +66,16 @@ class Evidence:
         self._gradient = np.where(self.undefined.reshape(len(gradient), -1, 1), 0.0, gradient)
         self.own_bias = np.where(self.undefined, 0.0, bias)
         self.mean = self._combined(self._gradient, self.feature_mean)
+        # The first summand takes the linearisation's constant, so that the means add up.
         rest = self.estimate - self.mean[:, summed].sum(axis=1)
         self.mean[:, summed[0]] += np.where(self.undefined, 0.0, rest)
-        self.variance = apart = self._combined(self._gradient**2, self.feature_variance)
+        self.variance = uncorrelated = self._combined(self._gradient**2, self.feature_variance)
         self.kurtosis = kurtosis
         if gradient.shape[1:] != (1, 1):  # a sum is taken to have the tails of its parts
             fourths = self._combined(self._gradient**2, self.feature_variance * kurtosis)
-            self.kurtosis = ratio(fourths, apart)
-            self.variance = self._variance_of_sums(apart) if gradient.shape[2] > 1 else apart
+            self.kurtosis = ratio(fourths, uncorrelated)
+            if gradient.shape[2] > 1:
+                self.variance = self._variance_of_sums(uncorrelated)
         self._replicates = self._combined(self._gradient, rows[4:] - rows[0])
         self.noise = self._noise(self.variance, self._replicates)
         """The squared standard error of each mean, as measured."""
@@ -88,6 +91,10 @@ class Evidence:
         n = self.samples[0]
         return bool(np.allclose(n * m4 / m2 / m2, 1 + n * (m3 / m2) ** 2 / m2))
 
+    def costs(self) -> dict[Index, float]:
+        """The cost of one sample of the difference at each index."""
+        return dict(zip(self.indices, map(self.hierarchy.cost, self.terms), strict=False))
+
     @staticmethod
     def _combined(weights: Floats, values: Floats) -> Floats:
         """From (..., features, terms) to (..., outputs, terms)."""
@@ -97,13 +104,14 @@ class Evidence:
         return sums.reshape(*leading, len(weights) * weights.shape[1], terms)
 
     def _noise(self, variance: Floats, replicates: Floats) -> Floats:
+        """Squared standard errors: across replicates where each has several points."""
         independent: Floats = variance / self.samples
-        if not self._balanced.any():
+        if not self._replicated.any():
             return independent
         across = replicates.var(axis=0, ddof=1) / len(replicates) * (variance > 0)
-        return np.where(self._balanced, across, independent)
+        return np.where(self._replicated, across, independent)
 
-    def _spread_gradient(self) -> Floats:
+    def _block_gradient(self) -> Floats:
         """The gradient in the layout of the stored covariances: in one block, if there is one."""
         groups, estimates, _ = self._gradient.shape
         if self._cross.shape[1] == groups:
@@ -111,18 +119,18 @@ class Evidence:
         spread = np.einsum("gkb,gh->gkhb", self._gradient, np.eye(groups))
         return np.asarray(spread).reshape(1, groups * estimates, -1)
 
-    def _variance_of_sums(self, apart: Floats) -> Floats:
-        gradient = self._spread_gradient()
+    def _variance_of_sums(self, uncorrelated: Floats) -> Floats:
+        gradient = self._block_gradient()
         variance = ((gradient @ self._cross) * gradient).sum(axis=3).reshape(len(self.terms), -1).T
-        return np.where(variance > 1e-13 * apart, variance, 0.0) * (apart > 0)
+        return np.where(variance > 1e-13 * uncorrelated, variance, 0.0) * (uncorrelated > 0)
 
     def correlation(self) -> Floats | None:
-        """Of the estimates, if the features are so few that all their covariances were kept."""
+        """The correlations of the estimates; None unless all features' covariances were kept."""
         if self._cross.shape[1] != 1 or len(self.estimate) > 4 * self._cross.shape[2]:
             return np.ones((1, 1)) if len(self.estimate) == 1 else None
-        (gradient,), total = self._spread_gradient(), np.zeros((len(self.estimate),) * 2)
+        (gradient,), total = self._block_gradient(), np.zeros((len(self.estimate),) * 2)
         for at in self.summed:
-            if self._balanced[at]:
+            if self._replicated[at]:
                 total += np.cov(self._replicates[:, :, at].T) / len(self._replicates)
             else:
                 total += gradient @ self._cross[at, 0] @ gradient.T / self.samples[at]

@@ -1,0 +1,230 @@
+"""The error of an estimate, and predictions for any index, from the model of `docs/model.md`."""
+
+import math
+
+import numpy as np
+
+from mimc_core.indices import Floats, parents
+from mimc_core.planning.allocation import imbalance
+from mimc_core.planning.decay import Decay, Measurements
+from mimc_core.planning.empirical import EmpiricalMoments, ratio
+from mimc_core.planning.lattice import lattice_of
+from mimc_core.planning.pooling import Pools
+
+# Priors on the fall per level, in bits: a centre and a scale.
+_SPREAD_RATE = 0.75, 0.75
+_MEAN_RATE_SCALE, _DECLARED_RATE_SCALE = 0.3, 0.2
+_GAIN_SLOPE = 0.4, 0.3
+_TAIL_SAMPLES = 8.0  # per unit of kurtosis, for a sample to have seen its own tail
+_RULE_OF_THREE = 3.0  # no event in n samples puts its probability under 3 / n, at 95%
+_SIGNIFICANT = 3.0  # standard errors
+_FAILED_TAIL = 16.0  # the fourth moment of failed samples, over that of all the others
+_TINY = 1e-40
+
+
+class ErrorModel:
+    """The variance of each term, and the bias, from trends that are fitted to the sample moments.
+
+    Arrays are by (pool, term) unless they say otherwise; a pool is one output, or several that are
+    fitted as one.
+
+    Every uncertain figure is taken `caution` standard deviations on the costly side.
+    """
+
+    def __init__(self, empirical: EmpiricalMoments, caution: float = 1.0) -> None:
+        self.empirical, self.caution = empirical, caution
+        hierarchy, indices = empirical.hierarchy, empirical.indices
+        self.tolerances = hierarchy.design.goal.tolerances(empirical.estimate, empirical.form)
+        self.pools = pools = Pools(empirical, self.tolerances)
+        gaps = empirical.index_set.skipped
+        steps = [a if a is None else a - len(b) for a, b in zip(hierarchy.last, gaps, strict=True)]
+        self.lattice = lattice_of(tuple(indices), tuple(steps))
+        self._differences = slice(1, len(indices))
+
+        squares, variance = pools.pooled(empirical.mean**2), pools.pooled(empirical.variance)
+        noise = pools.pooled(empirical.noise)
+        self._fit_gains(ratio(noise * empirical.samples, variance, 1.0))
+        self._fit_variances(variance, squares)
+        self._fit_means(squares, noise, self.variance)
+
+        self.noise = self.variance * self.gains / empirical.samples
+        """The squared standard error of each term's mean, as it enters the error."""
+        self.noise_shares = pools.shares(empirical.noise[:, empirical.summed].sum(axis=1))
+        on_border = (empirical.mean[:, self.lattice.border] ** 2).sum(axis=1)
+        self.bias_shares = np.sqrt(pools.shares(on_border))
+        """For each output, its bias over that of its pool; `noise_shares` likewise."""
+        self.noise_shares[empirical.is_constant] = 0.0
+        self.bias_shares[empirical.is_constant & (not self.lattice.bias_unknown)] = 0.0
+        self.failure_bias = self._allow_for_failures()
+        self.fixed_bias = self.failure_bias + empirical.own_bias
+        """The bias that no index removes. It is by output, as are the errors and tolerances."""
+        self.bias: Floats = self.bias_shares * self.pooled_bias[pools.of] + self.fixed_bias
+        self.bias[empirical.undefined | self.lattice.bias_unknown] = math.inf
+        noise = self.noise[:, empirical.summed].sum(axis=1)
+        self.std_error: Floats = np.sqrt(self.noise_shares * noise[pools.of])
+        self.root_floor = self._allow_for_unseen_events() if empirical.is_constant.any() else 0.0
+        self.rmse: Floats = np.hypot(self.bias, self.std_error)
+
+    def _zeros_from_parents(self, values: Floats, factor: float = 1.0) -> Floats:
+        """`values`, with each zero replaced by `factor` times the largest of its parents'."""
+        indices, rows = self.empirical.indices, self.lattice.rows
+        for at in np.flatnonzero(~values.all(axis=0)).tolist():
+            sources = [rows[p] for _, p in parents(indices[at])] if at < len(indices) else [0]
+            inherited = factor * (values[:, sources] if at else values).max(axis=1)
+            values[:, at] += (values[:, at] == 0) * inherited
+        return values
+
+    def _first_guess(self, squares: Floats, relative_variances: Floats) -> Floats:
+        """Where a fit starts: an uncertain square is raised by up to 1/16 of its parent's."""
+        lattice, size = self.lattice, self._differences.stop
+        allowance = np.minimum(relative_variances[:, :size], 1) * squares[:, lattice.parents] / 16
+        return np.asarray(squares[:, :size] + allowance * (lattice.levels.max(axis=1) > 1) + _TINY)
+
+    def _with_caution(self, values: Floats, log_errors: Floats) -> Floats:
+        """`values`, raised by `caution` times the standard deviations of their logarithms.
+
+        The factor is 1 + u and not exp(u), which overstates a size that the data only bound.
+        """
+        return np.asarray(values * (1 + log_errors) ** self.caution)
+
+    def _fit_gains(self, measured: Floats) -> None:
+        """Quasi-random points divide a variance by (points in a replicate)^slope."""
+        replicates = self.empirical.hierarchy.design.sampling.replicates
+        self.gains, self.slopes = np.ones_like(measured), np.zeros_like(measured)
+        self.new_slope = np.zeros(len(measured))
+        if replicates == 1:
+            return
+        points = np.maximum(self.empirical.samples // replicates, 1)
+        measured = np.where(measured > 0, measured, 0.25 / points)  # as a jump's can be, by chance
+        error, lengths = math.sqrt(2 / (replicates - 1)), np.log(points)
+        self.gains = np.where(points > 1, self._with_caution(measured, np.array(error)), 1.0)
+        weights, prior = (lengths / error) ** 2, _GAIN_SLOPE[1] ** -2
+        for _ in range(2):
+            falls = -np.log(measured / imbalance(points, self.slopes)) * lengths / error**2
+            typical = falls[:, 1:].sum(axis=1) + prior * _GAIN_SLOPE[0]
+            self.new_slope = np.maximum(typical / (weights[1:].sum() + prior), 0)
+            self.slopes = (falls + prior * self.new_slope[:, None]) / (weights + prior)
+            self.slopes = self.slopes.clip(0, 2)
+
+    def _declared_rates(self, name: str) -> Floats | None:
+        """Along a diagonal, the slowest direction sets the rate."""
+        hierarchy = self.empirical.hierarchy
+        if hierarchy.declared is None:
+            return None
+        rates = np.atleast_2d(getattr(hierarchy.declared, name)).min(axis=0)
+        return np.array([rates[list(group)].min() for group in hierarchy.directions])
+
+    def _fit_variances(self, variance: Floats, squares: Floats) -> None:
+        empirical, n, part = self.empirical, self.empirical.samples, self._differences
+        # The square of a typical deviation: for a quantity that jumps, the square of the jump.
+        jumps = self.pools.pooled(empirical.variance * empirical.kurtosis)
+        own = ratio(jumps, variance)
+        # A sample's kurtosis cannot exceed its size, so a small one takes the highest seen.
+        highest = own.max(axis=1, keepdims=True)
+        self.kurtosis = own + (highest - own) * np.minimum(_TAIL_SAMPLES * highest / n, 1)
+        self.kurtosis[:, 0] = own[:, 0]
+        relative = (np.maximum(self.kurtosis, 3) - 1) / n + 2 / (n * (n - 1))  # var(s^2) / s^4
+        unseen = np.zeros_like(variance)
+        if empirical.is_random and not variance.all():
+            jumps[:, part] += (variance == 0)[:, part] * squares[:, part]
+            unseen = (variance == 0) * self._zeros_from_parents(jumps) / n
+        # Laplace's rule: where no coarser difference can tell, allow for one event not yet seen.
+        missed, firsts = unseen.copy(), self.lattice.first_steps
+        missed[:, : part.stop] *= self.lattice.levels.max(axis=1) < 2
+        missed[:, firsts] += (jumps[:, :1] / n * np.exp(-n / np.maximum(own, 1e-9)))[:, firsts]
+        self._unseen_variance = missed[:, part]
+        guess = self._first_guess(variance + unseen / 4 + missed, relative)
+        z = variance[:, part] + self._unseen_variance
+        data = Measurements(z, relative[:, part], unseen[:, part], 0 * z, guess[:, part])
+        declared = self._declared_rates("variance")
+        rates, scale = _SPREAD_RATE if declared is None else (declared / 2, _DECLARED_RATE_SCALE)
+        first = np.log(guess[:, self.lattice.first_steps])
+        self.spread_decay = Decay(self.lattice, data, first, np.asarray(rates), scale)
+        self.spreads = self.spread_decay.continued()
+
+        # A value follows no trend. One with few samples has at least the root's variance.
+        likely, log_variances = variance + unseen, relative * (1 + (_TAIL_SAMPLES * relative) ** 2)
+        rest = slice(part.stop, None)
+        few = _TAIL_SAMPLES * relative[:, rest] > 0.5
+        likely[:, rest] = np.maximum(likely[:, rest], likely[:, :1] * few)
+        likely[:, part] = np.exp(self.spread_decay.logs)
+        log_variances[:, part] = self.spread_decay.log_variances()
+        likely *= variance + unseen > 0
+        self.variance = np.maximum(self._with_caution(likely, np.sqrt(log_variances)), variance)
+        """The variance of one sample of each term."""
+
+    def _fit_means(self, squares: Floats, measured_noise: Floats, variance: Floats) -> None:
+        part, n = self._differences, self.empirical.samples
+        noise = (variance * self.gains / n)[:, part]
+        z = (squares - measured_noise)[:, part] + 2 * self._unseen_variance / n[part]
+        guess = squares + variance * self.gains / n
+        relative = ratio(4 * variance * self.gains / n, guess)
+        guess = self._first_guess(self._zeros_from_parents(guess, 2.0**-12), relative)
+        data = Measurements(z, 0 * z, 4 * noise, 2 * noise**2 * (n / (n - 1))[part], guess[:, part])
+        first = np.maximum(guess, variance[:, : part.stop])[:, self.lattice.first_steps]
+        first[:, 0] = np.where(variance[:, 0] > 0, variance[:, 0], first[:, 0])
+        rates, scale = self._declared_rates("mean"), _DECLARED_RATE_SCALE
+        if rates is None:
+            # A mean as large as its spread falls with it. A smaller one is of first order at least.
+            rates = np.maximum(self.spread_decay.rates - self.spread_decay.rate_errors, 0.5)
+            steps = self.lattice.first_steps[1:]
+            tied = ratio(3 * (squares - measured_noise), variance, 0.0)[:, steps]
+            rates = rates + np.maximum(1 - rates, 0) * (1 - tied.clip(0, 1))
+            scale = _MEAN_RATE_SCALE
+        self.mean_decay = Decay(self.lattice, data, np.log(first), rates, scale)
+        clear = (squares > _SIGNIFICANT**2 * variance * self.gains / n)[:, : part.stop]
+        clear_levels = (clear[:, :, None] * self.lattice.on_axes).max(axis=1)
+
+        self.means = self.mean_decay.continued(self.caution, clear_levels)
+        log_errors = self.mean_decay.margin_log_error(self.means.at(self.lattice.margin_levels))
+        self.mean_factor = self._with_caution(np.ones(len(z)), log_errors)
+        """What the sizes in `means` are multiplied by."""
+        self.pooled_bias = self.mean_factor * self.means.outside()
+
+    def _allow_for_failures(self) -> Floats:
+        """The bias from leaving out the samples that failed.
+
+        By Hoelder's inequality, a share p of the samples moves the mean by at most p^(3/4) times
+        the fourth root of what they add to the fourth moment.
+        """
+        empirical = self.empirical
+        if not empirical.failed.any():
+            return np.zeros(len(empirical.estimate))
+        shares = empirical.failed / (empirical.failed + empirical.samples)
+        # One failure among a few samples is not taken for a high rate.
+        shares = np.minimum(shares, 2 * empirical.hierarchy.design.max_failed or 1)
+        reach = np.sqrt(empirical.variance) * np.maximum(empirical.kurtosis, 3) ** 0.25
+        reach[:, self._differences] += np.abs(empirical.mean[:, self._differences])
+        return np.asarray(
+            _FAILED_TAIL**0.25 * (reach * shares**0.75)[:, empirical.summed].sum(axis=1)
+        )
+
+    def _allow_for_unseen_events(self) -> float:
+        """Set the errors of outputs that never varied, and give the samples that the root needs."""
+        empirical, constant = self.empirical, self.empirical.is_constant
+        events = np.where(empirical.estimate == 0, 1.0, np.abs(empirical.estimate))
+        if constant.all():
+            most, binding = math.inf, self.tolerances > 0
+        else:  # they are judged in the units of the others
+            events = np.minimum(events, np.sqrt((empirical.variance * empirical.kurtosis).max()))
+            limits = self.tolerances[~constant]
+            most, loosest = self.std_error.max(), limits[limits < math.inf].max(initial=0)
+            if self.empirical.hierarchy.design.goal.rel_tol is not None:
+                self.tolerances[constant] = np.maximum(self.tolerances[constant], loosest)
+            binding = (
+                constant & (self.tolerances > 0) & (self.tolerances < min(most, loosest or most))
+            )
+        reach = _RULE_OF_THREE * events * empirical.is_random * constant
+        self.std_error += np.minimum(reach / empirical.samples[0], most)
+        return float((reach[binding] / self.tolerances[binding]).max(initial=0))
+
+    def term_errors(self) -> Floats:
+        """(outputs, terms): the standard error of each mean."""
+        return np.asarray(np.sqrt(self.noise[self.pools.of] * self.noise_shares[:, None]))
+
+    def measured_spreads(self) -> tuple[Floats, Floats]:
+        """(outputs, terms): each sample's standard deviation, and the error of that."""
+        # With fewer samples than its kurtosis, a small spread is no sign of a fast decay.
+        share = np.maximum(self.kurtosis, 1)[self.pools.of] / self.empirical.samples
+        spreads = np.sqrt(self.empirical.variance)
+        return spreads, spreads * (np.sqrt(share) / 2 + share * share)

@@ -1,0 +1,127 @@
+"""The model's predictions in units of the tolerance, for the outputs that could bind."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mimc_core.indices import Floats, Index, children
+from mimc_core.planning.allocation import Allocation, imbalance
+from mimc_core.planning.error_model import ErrorModel
+from mimc_core.planning.goal import rms
+from mimc_core.planning.methods import Term
+from mimc_core.planning.pooling import MOST_ALONE
+from mimc_core.planning.state import FEWEST_SAMPLES
+
+ROOT_SAMPLES = 16
+"""A value gets this many times the fewest samples, since no trend predicts its variance."""
+_ZERO_VARIANCE_SAMPLES = 16  # for a difference that has not varied, though its parent has
+
+
+class Prediction(NamedTuple):
+    """What the trend says of an index that has no samples. The lists are by output."""
+
+    bias: list[float]
+    """The bias that it would remove."""
+    variance: list[float]
+    benefit: float
+    """The largest of `bias` or, if that is more, half of what one of its children would remove."""
+
+
+class Predictions:
+    """Arrays have a row for each output that is planned for."""
+
+    def __init__(self, model: ErrorModel) -> None:
+        self.model, empirical = model, model.empirical
+        self.hierarchy, design = empirical.hierarchy, empirical.hierarchy.design
+        self.fewest = design.min_samples or FEWEST_SAMPLES
+        self.replicates = design.sampling.replicates
+        # With a budget and no tolerance, all outputs are measured in one unit.
+        sizes = model.pools.weights**-0.5
+        largest = sizes[~empirical.is_constant].max(initial=0) or 1.0
+        units = np.maximum(
+            model.tolerances if design.goal.has_tolerance else largest, 1e-14 * sizes
+        )
+        bias = np.where(np.isfinite(model.bias), model.bias, model.fixed_bias)
+        errors = np.hypot(bias, model.std_error) / units * ~empirical.is_constant
+        self.outputs = outputs = np.argsort(-errors, kind="stable")[: 2 * MOST_ALONE]
+        """The outputs that are planned for, with the largest error first."""
+
+        def planned(sizes: Floats) -> Floats:
+            scaled = sizes / units
+            return np.array([rms(scaled)]) if design.goal.rms_norm else scaled[outputs]
+
+        self.noise = planned(model.std_error * ~empirical.is_constant) ** 2
+        self.bias = planned(bias)
+        self.error = math.sqrt(float((self.noise + self.bias**2).max()))
+        self._pools = model.pools.of[outputs[: len(self.bias)]]
+        self._noise = planned(np.sqrt(model.noise_shares))[:, None] ** 2
+        shares = planned(model.bias_shares) * (not model.lattice.bias_unknown)
+        self._means = (shares * model.mean_factor[self._pools])[:, None]
+        self.slopes = model.slopes[self._pools]
+        self.variances = self._noise * (model.variance * model.gains)[self._pools]
+        """The variance of one sample of each term, times the gain from Sobol' points."""
+        if self.replicates > 1:
+            points = np.maximum(empirical.samples // self.replicates, 1)
+            self.variances /= imbalance(points, self.slopes)
+        varies, above = empirical.variance[outputs[0]] > 0, model.lattice.parents
+        self._zero_variance = {
+            empirical.terms[at] for at, row in enumerate(above) if row and varies[row] > varies[at]
+        }
+        self._predicted: dict[Index, Prediction] = {}
+
+    def predict(self, index: Index) -> Prediction:
+        """Indices nearby are predicted in the same pass, as they will be asked for next."""
+        if index not in self._predicted:
+            near = [index, *([] if self._predicted else self.model.lattice.margin)]
+            near = list({*near, *(child for each in near for child in children(each))})
+            levels = np.array(near)
+            steps = np.eye(len(index) + 1, len(index), -1, dtype=int)[:, None]
+            means = self.model.means.at((levels + steps).reshape(-1, len(index)))[self._pools]
+            means = (self._means * means).reshape(len(means), -1, len(near))
+            variances = self._noise * self.model.spreads.at(levels)[self._pools] ** 2
+            # Differences can vanish along a whole line, which must not hide the lines above it.
+            best = np.maximum(means[:, 0], means[:, 1:].max(axis=1) / 2).max(axis=0)
+            rows = zip(means[:, 0].T.tolist(), variances.T.tolist(), best.tolist(), strict=True)
+            self._predicted.update(zip(near, map(Prediction._make, rows), strict=True))
+        return self._predicted[index]
+
+    def floor(self, term: Term) -> int:
+        """The fewest samples that `term` may have."""
+        least = self.fewest * (1 if term.differenced else ROOT_SAMPLES)
+        return max(least, _ZERO_VARIANCE_SAMPLES) if term in self._zero_variance else least
+
+    def table(self, terms: list[Term], variances: Floats, slopes: Floats, at: Floats) -> Allocation:
+        """`variances` hold when the terms have `at` samples."""
+        existing = np.array([self.hierarchy.state.samples(term) for term in terms], dtype=float)
+        costs = np.array([self.hierarchy.cost(term) for term in terms])
+        floors = np.maximum(existing, [self.floor(term) for term in terms])
+        at = np.maximum(at, self.replicates)
+        return Allocation(variances, slopes, at, costs, existing, floors, self.replicates)
+
+    def extended(self, indices: list[Index], terms: list[Term]) -> Allocation:
+        """The sampled terms, and then `terms`: the differences at `indices`, and values."""
+        empirical, values = self.model.empirical, len(terms) - len(indices)
+        like = [*range(len(empirical.terms)), *[0] * len(indices)]
+        like += [max(empirical.summed, key=lambda at: not empirical.terms[at].differenced)] * values
+        variances, slopes, at = (
+            self.variances[:, like],
+            self.slopes[:, like],
+            empirical.samples[like],
+        )
+        if indices:
+            new = slice(len(empirical.terms), len(like) - values)
+            variances[:, new] = np.array([self.predict(index).variance for index in indices]).T
+            slopes[:, new], at[new] = self.model.new_slope[self._pools, None], 1
+        if 0 not in empirical.summed:  # the root then enters neither the sum nor the bias
+            variances[:, 0] = 0.0
+        return self.table([*empirical.terms, *terms], variances, slopes, at)
+
+    def price(self, target: float) -> float:
+        """The work that one more unit of variance would save, if the error is to be `target`."""
+        empirical = self.model.empirical
+        costs = np.array([self.hierarchy.cost(term) for term in empirical.terms])
+        effort = float(np.sqrt(self.variances.max(axis=0) * costs).sum())
+        order = 1 + float(self.slopes[0].mean())
+        growth = max(float((self.variances / empirical.samples).sum(axis=1).max()) / target**2, 1.0)
+        return (effort / target**2) ** 2 * math.pow(growth, 1 / order - 1)
