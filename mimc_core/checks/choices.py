@@ -18,7 +18,7 @@ def exercise_choices(harness: Harness) -> None:
     def allows(index: Index) -> bool:
         return harness.can_solve(Term.difference(index))
 
-    rates = harness.sampler.declared_rates() if ndim == harness.sampler.ndim else None
+    rates = harness.hierarchy.declared_rates()
     outlook = Outlook(
         sampled=frozenset([harness.root]),
         rates=rates or Rates([1.0] * ndim, [2.0] * ndim, [1.0] * ndim),

@@ -18,8 +18,10 @@ from mimc_core.execution.calls import fails_too_often
 from mimc_core.execution.values import MalformedValues, read_values
 from mimc_core.indices import Floats, Index, children
 from mimc_core.outputs import Form
-from mimc_core.planning.declarations import output_names
+from mimc_core.planning.declarations import last_levels, output_names
+from mimc_core.planning.hierarchy import Hierarchy
 from mimc_core.planning.methods import Term
+from mimc_core.planning.state import State
 from mimc_core.sampling.noise import Noise, numbers_drawn
 
 _MOST_NUMBERS = 2**21
@@ -48,10 +50,8 @@ class Harness:
 
     def __init__(self, job: Job, executor: Executor, clock: Clock) -> None:
         self.job, self.sampler, self.clock, self._executor = job, job.sampler, clock, executor
-        self.directions = job.method.directions(job.sampler.ndim)
-        self.root: Index = (0,) * len(self.directions)
-        lowest = job.index_set.min_index or (0,) * job.sampler.ndim
-        self._lowest = [max(lowest[d] for d in group) for group in self.directions]
+        self.hierarchy = Hierarchy(job, State())
+        self.root = self.hierarchy.root
         self.first_steps = [Term.difference(index) for index in children(self.root)]
         self.calls = self.samples = 0
         self.abandoned: Index | None = None
@@ -60,25 +60,23 @@ class Harness:
         """The latest failure that `max_failed` allowed."""
         self._largest = 2**30
         self._form: Form | None = None
-        last = job.sampler.last_levels()
-        self._last_levels = [None] * job.sampler.ndim if last is None else list(last)
+
+    def _from_min_index(self, levels: Index) -> Index:
+        """The terms of a check count their levels from the run's coarsest index."""
+        return tuple(map(add, levels, self.hierarchy.first_term.levels))
 
     def solves(self, term: Term) -> list[Index]:
-        """The sampler's indices for `term`, whose levels count from the run's coarsest index."""
-        corners = (tuple(map(add, each, self._lowest)) for each in term.corners())
-        return [self.job.method.resolution(each, self.sampler.ndim) for each in corners]
+        """The sampler's indices for `term`."""
+        return [self.hierarchy.resolution(self._from_min_index(each)) for each in term.corners()]
 
     def is_capped(self, term: Term) -> bool:
-        return any(
-            cap is not None and level > cap
-            for caps in (self.job.index_set.max_index or (), self._last_levels)
-            for level, cap in zip(self.solves(term)[0], caps, strict=False)
-        )
+        return self.hierarchy.is_capped(self._from_min_index(term.levels))
 
     def ends_exactly(self, term: Term) -> bool:
         """Whether `term` is a difference in a direction that has an exact last level."""
-        pairs = zip(self.solves(term)[0], self._last_levels, strict=False)
-        return any(level and last is not None for level, last in pairs)
+        solves = self.solves(term)
+        steps = zip(solves[0], solves[-1], last_levels(self.sampler), strict=True)
+        return any(fine != coarse and last is not None for fine, coarse, last in steps)
 
     def refusal(self, term: Term) -> ConfigError | None:
         try:

@@ -74,7 +74,7 @@ def check_directions(harness: Harness, axes: list[list[Trial]]) -> Finding:
         is_fixed = harness.is_capped(harness.first_steps[direction])
         if is_fixed or any(_differ(*trial.values) for trial in line):
             continue
-        name = joint_name(harness.sampler, harness.directions[direction])
+        name = joint_name(harness.sampler, harness.hierarchy.directions[direction])
         try:
             if not any(map(_would_differ, line)):
                 unknown.append(name)

@@ -83,7 +83,7 @@ def check_rates(harness: Harness, axes: list[list[Trial]]) -> Finding:
 
 
 def check_costs(harness: Harness, axes: list[list[Trial]]) -> Finding:
-    rates = harness.sampler.declared_rates() if len(axes) == harness.sampler.ndim else None
+    rates = harness.hierarchy.declared_rates()
     if rates is None and declared_work(harness.sampler, [(0,) * harness.sampler.ndim]) is None:
         return Finding("costs", "skipped", "none are declared")
     if not any(len(line) > 2 for line in axes):

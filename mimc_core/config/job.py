@@ -7,7 +7,7 @@ import attrs
 from mimc_core.backends import Backend
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets.base import one_per_direction
-from mimc_core.planning.declarations import check_declarations
+from mimc_core.planning.declarations import check_declarations, last_levels
 from mimc_core.planning.design import Design
 
 
@@ -26,7 +26,7 @@ class Job(Design):
         for index in self.goal.samples or ():
             if any(a < b for a, b in zip(index, start or (), strict=False)):
                 raise ConfigError(f"has {index}, which is below index_set.min_index", "samples")
-        for limits in filter(None, (self.index_set.max_index, self.sampler.last_levels())):
+        for limits in filter(None, (self.index_set.max_index, last_levels(self.sampler))):
             if any(b is not None and a > b for a, b in zip(start or (), limits, strict=False)):
                 what = f"levels no higher than the finest allowed, {list(limits)}"
                 raise ConfigError.expected("index_set.min_index", what, start)

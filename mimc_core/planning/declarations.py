@@ -46,6 +46,12 @@ def check_outputs(sampler: Sampler, name: str, form: Form) -> None:
     checked_coordinates(coordinates(sampler), form, f"{name}.coordinates")
 
 
+def last_levels(sampler: Sampler) -> tuple[int | None, ...]:
+    if (given := sampler.last_levels()) is None:
+        return (None,) * sampler.ndim
+    return tuple(None if level is None else int(level) for level in given)
+
+
 def coordinates(sampler: Sampler) -> Any:
     return sampler.coordinates() if callable(sampler.coordinates) else None
 

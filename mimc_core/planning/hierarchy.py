@@ -9,6 +9,7 @@ from mimc_core.costs import Work, declared_work
 from mimc_core.errors import ConfigError
 from mimc_core.indices import MAX_LEVEL, Index, parents, shifted
 from mimc_core.outputs import Form
+from mimc_core.planning.declarations import last_levels
 from mimc_core.planning.design import Design
 from mimc_core.planning.features import Features
 from mimc_core.planning.goal import positive
@@ -38,7 +39,7 @@ class Hierarchy:
         self.directions = groups = design.method.directions(sampler.ndim)
         self.ndim = len(groups)
         self.root: Index = (0,) * self.ndim
-        self._exact = tuple(sampler.last_levels() or [None] * sampler.ndim)
+        self._exact = last_levels(sampler)
         exact = [[self._exact[d] for d in group] for group in groups]
         self.last = [None if None in each else max(filter(None, each), default=0) for each in exact]
         """For each direction, the level that has no bias."""
@@ -79,6 +80,11 @@ class Hierarchy:
     def finest_solve(self, term: Term) -> Index:
         """The sampler's index by which results and messages name `term`."""
         return self.solves(term)[0]
+
+    def is_capped(self, levels: Index) -> bool:
+        """Whether `levels` are beyond `max_index`, or beyond a last level."""
+        limits = zip(levels, self.cap, self.last, strict=True)
+        return any(n > cap or (last is not None and n > last) for n, cap, last in limits)
 
     def declared_rates(self) -> Rates | None:
         """None along a diagonal, since the sampler declares the rates of mixed differences."""
@@ -151,9 +157,8 @@ class Hierarchy:
 
     def _allows(self, index: Index, skipped: Skipped) -> bool:
         levels = term_at(index, skipped).levels
-        for level, cap, last in zip(levels, self.cap, self.last, strict=True):
-            if level > cap or (last is not None and level > last):
-                return False
+        if self.is_capped(levels):
+            return False
         if not all(self.allows(parent, skipped) for _, parent in parents(index)):
             return False
         try:

@@ -309,6 +309,21 @@ def test_a_direction_with_a_last_level_ends_there_and_may_be_loose():
     assert mimc.check(Fidelities())
 
 
+@pytest.mark.parametrize(("method", "last", "lowest"), [("mlmc", 0, 0), ("mimc", 1, 1)])
+def test_an_exact_direction_hides_no_fault_in_another(method, last, lowest):
+    class Uncoupled(mimc.Sampler):
+        ndim = 2
+
+        def sample(self, indices, noise):
+            assert all(level <= last for level, _ in indices)
+            return [noise.normal(1)[:, 0] * (1 + 2.0**-level) for _, level in indices]
+
+        def last_levels(self):
+            return [last, None]
+
+    assert faults(Uncoupled(), method=method, index_set={"min_index": [lowest, 0]}) == {"coupling"}
+
+
 class Plane(mimc.Sampler):
     ndim = 2
 

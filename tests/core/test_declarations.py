@@ -33,6 +33,12 @@ def test_a_warning_names_a_direction_in_any_form_that_a_result_can(names):
     assert "Refining direction 8 has changed no value" in result.warnings[0]
 
 
+def test_last_levels_may_be_an_array():
+    result = mimc.estimate(toy_with(last_levels=lambda self: np.array([1, 2])), 0.1, seed=1)
+    assert max(each.index for each in result.indices) == (1, 2)
+    assert result.bias == [0, 0]
+
+
 def test_one_direction_needs_no_lists_for_its_rates():
     assert mimc.Rates(mean=1, variance=2, cost=1) == mimc.Rates([1], [[2]], [1])
 
