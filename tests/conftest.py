@@ -1,5 +1,6 @@
 """What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
 
+import time
 import tomllib
 from pathlib import Path
 
@@ -28,6 +29,16 @@ def unchecked():
     """For tests of many whole runs, which checking every annotation slows down tenfold."""
     with suppress_type_checks():
         yield
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Adding to `clock[0]` moves the clocks forward by that many seconds."""
+    ahead = [0.0]
+    for name in ("monotonic", "perf_counter"):
+        real = getattr(time, name)
+        monkeypatch.setattr(time, name, lambda real=real: ahead[0] + real())
+    return ahead
 
 
 @pytest.fixture(autouse=True)

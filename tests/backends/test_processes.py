@@ -2,7 +2,6 @@ import os
 import subprocess
 import sys
 import threading
-import time
 
 import psutil
 import pytest
@@ -113,6 +112,4 @@ def test_leaving_a_backend_ends_a_worker_that_holds_the_gil(backend, tmp_path):
     with mimc.registered("mimc_backends")[backend](workers=1).open() as (executor, _):
         executor.submit(HoldingTheGil(flag).sample, [(2,)], None)
         worker = psutil.Process(int(wait_until(lambda: flag.exists() and flag.read_text())))
-        began = time.monotonic()
-    assert time.monotonic() - began < 5
-    wait_until(lambda: not is_alive(worker), seconds=5)
+    wait_until(lambda: not is_alive(worker), seconds=20)

@@ -149,10 +149,12 @@ def faults(sampler, **overrides):
         (Euler(rates=mimc.Rates([1], [1], [2])), "costs"),
     ],
 )
+@pytest.mark.usefixtures("unchecked")
 def test_a_fault_is_named_and_no_other(sampler, check):
     assert faults(sampler) == {check}
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_faults_that_show_in_more_than_one_way():
     assert "repeatable" in faults(OwnSeed())
     assert "repeatable" in faults(OwnSeed(payoff=lambda s: s > 1))
@@ -200,11 +202,13 @@ def test_time_lost_to_other_programs_is_no_fault():
         Euler(payoff=lambda s: np.dstack([s, s > 1, 0 * s, np.exp(5 * s)])),
     ],
 )
+@pytest.mark.usefixtures("unchecked")
 def test_no_false_alarm(sampler):
     assert mimc.check(sampler)
 
 
 @pytest.mark.parametrize("preset", mimc.registered("mimc_presets"))
+@pytest.mark.usefixtures("unchecked")
 def test_every_preset_passes(preset):
     assert mimc.check(preset, seconds=0.7)
 
@@ -229,15 +233,6 @@ class Slow(Euler):
             np.array([each.normal(0, 2 ** (-level / 2), 2**level) for each in generators])
             for (level,) in indices
         ]
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    now = [0.0]
-    for name in ("monotonic", "perf_counter"):
-        real = getattr(time, name)
-        monkeypatch.setattr(time, name, lambda real=real: now[0] + real())
-    return now
 
 
 def statuses(result):

@@ -1,5 +1,4 @@
 import math
-import time
 
 import attrs
 import numpy as np
@@ -120,17 +119,17 @@ def test_a_sampler_without_work_is_timed(cost):
     assert 0 < result.work <= result.seconds
 
 
-def test_measured_cost_leaves_out_start_up():
+def test_measured_cost_leaves_out_start_up(clock):
     class SlowToStart(Untimed):
         started = False
 
         def sample(self, indices, noise):
-            time.sleep(0 if self.started else 0.5)
+            clock[0] += 0 if self.started else 1000
             self.started = True
             return super().sample(indices, noise)
 
     result = mimc.estimate(SlowToStart(), 0.01, seed=1, cost="measured", workers=1)
-    assert result.work < result.seconds - 0.5
+    assert result.work < result.seconds - 1000
 
 
 def test_geometric_cost_follows_its_rates():

@@ -31,16 +31,11 @@ class Model(mimc.Sampler):
 
 @pytest.fixture
 def snapshots(monkeypatch):
-    """Every checkpoint that runs write, at a checkpoint for each task."""
-    records, write = [], store.write
+    """The checkpoints that runs would write, at one for each task."""
+    records = []
     monkeypatch.setattr(saver, "LEAST_INTERVAL_SECONDS", 0.0)
     monkeypatch.setattr(saver, "TIME_SHARE", 1e9)
-
-    def keep(directory, record):
-        records.append(json.loads(json.dumps(record)))
-        write(directory, record)
-
-    monkeypatch.setattr(store, "write", keep)
+    monkeypatch.setattr(store, "write", lambda _, record: records.append(json.dumps(record)))
     return records
 
 
@@ -52,9 +47,9 @@ def test_any_checkpoint_leads_to_the_same_bits(tmp_path, snapshots, monkeypatch,
     unbroken = mimc.estimate(Steady(), 6e-3, **options)
     mimc.estimate(Steady(pause=0.002), 6e-3, out=tmp_path, **options)
     monkeypatch.undo()
-    assert any(record["state"]["orders"] for record in snapshots)
+    assert any(json.loads(record)["state"]["orders"] for record in snapshots)
     for record in snapshots[:3] + snapshots[3 :: len(snapshots) // 5 + 1]:
-        store.write(tmp_path, record)
+        store.write(tmp_path, json.loads(record))
         resumed = mimc.resume(tmp_path, workers=2, problem={"pause": 0})
         assert numbers(resumed) == numbers(unbroken)
 
@@ -64,7 +59,7 @@ def test_the_goal_can_change_in_the_middle_of_a_round(tmp_path, snapshots, monke
     tight = mimc.estimate(Steady(0.5, 0.002), 2e-3, seed=2, sampling=sampling, out=tmp_path)
     monkeypatch.undo()
     for record in snapshots[1 : len(snapshots) // 2 : len(snapshots) // 10 + 1]:
-        store.write(tmp_path, record)
+        store.write(tmp_path, json.loads(record))
         loose = mimc.resume(tmp_path, tol=0.02)
         assert loose.converged
         assert loose.work < tight.work
