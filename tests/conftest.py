@@ -1,5 +1,6 @@
 """What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
 
+import math
 import time
 import tomllib
 from pathlib import Path
@@ -39,6 +40,14 @@ def clock(monkeypatch):
         real = getattr(time, name)
         monkeypatch.setattr(time, name, lambda real=real: ahead[0] + real())
     return ahead
+
+
+@pytest.fixture
+def untimed_plans(monkeypatch):
+    """A plan's pilot ends when its forecast has settled, however slow the machine is."""
+    monkeypatch.setattr("mimc_core.engine.loop.PLAN_SECONDS", 600.0)
+    monkeypatch.setattr("mimc_core.engine.session._PLAN_AFTER_SECONDS", 0.0)
+    monkeypatch.setattr("mimc_core.engine.session._FORECAST_SHARE", math.inf)
 
 
 @pytest.fixture(autouse=True)

@@ -57,6 +57,7 @@ def test_mlmc_walks_the_diagonal():
 
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.usefixtures("unchecked")
 def test_one_seed_gives_the_same_bits_with_any_number_of_workers(sampling):
     one, two, five, other = (
         numbers(mimc.run("zakai", seed=seed, workers=workers, sampling=sampling))
@@ -93,6 +94,7 @@ def test_batches_keep_to_the_samplers_limit():
 @pytest.mark.parametrize(
     ("goal", "allowed"), [({"tol": 0.05}, [0.05, 0.05]), ({"tol": [1e-3, 1.0]}, [1e-3, 1.0])]
 )
+@pytest.mark.usefixtures("unchecked")
 def test_each_output_is_held_to_its_tolerance(goal, allowed):
     result = mimc.estimate(Moments(), seed=1, **goal)
     assert np.all(np.less_equal(result.rmse, allowed))

@@ -97,6 +97,7 @@ def test_every_strategy_works_without_declared_rates(strategy, ndim):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.usefixtures("unchecked")
 def test_a_cap_holds_and_the_bias_beyond_it_is_reported(strategy):
     sampler = Product([first_order] * 2)
     result = mimc.estimate(sampler, 1e-6, seed=1, index_set=strategy(max_index=(3, 4)))
@@ -115,6 +116,7 @@ def test_a_direction_capped_at_zero_has_an_unknown_bias():
 
 
 @pytest.mark.parametrize("skipped", [1, 2, 3, 4, 5])
+@pytest.mark.usefixtures("unchecked")
 def test_adaptive_passes_a_mean_that_is_accidentally_zero(skipped):
     bias = skipping(skipped)
     result = mimc.estimate(Product([bias], noise=0.001), 2e-3, seed=1)

@@ -1,6 +1,7 @@
 """Imports run one way between the core's packages, and the deciding code is pure."""
 
 import ast
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -39,15 +40,18 @@ def package_of(module):
     return module.partition(".")[0]
 
 
+@cache
 def imported(module, source):
     """The full names in every import: at the top, in functions and under TYPE_CHECKING."""
     home = f"mimc_core.{module}".rpartition(".")[0]
+    names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             origin = resolve_name("." * node.level + (node.module or ""), home)
-            yield from (f"{origin}.{alias.name}" for alias in node.names)
+            names += [f"{origin}.{alias.name}" for alias in node.names]
+    return names
 
 
 def core_modules_imported(module, source):

@@ -166,6 +166,7 @@ def test_a_stopped_run_is_nearly_as_good_as_one_given_that_budget(work, sampling
     assert stopped.rmse < 2 * given.rmse
 
 
+@pytest.mark.usefixtures("untimed_plans")
 def test_a_plan_foresees_the_gains_of_sobol_points():
     plan = mimc.plan(Harvest(), 1e-4, seed=1, sampling="sobol")
     result = mimc.estimate(Harvest(), 1e-4, seed=1, sampling="sobol")

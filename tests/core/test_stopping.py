@@ -71,6 +71,7 @@ def test_a_sampler_without_noise_is_extrapolated_with_few_samples():
     assert max(each.samples for each in result.indices) <= 256
 
 
+@pytest.mark.usefixtures("unchecked", "untimed_plans")
 def test_the_plan_predicts_the_run():
     plan, result = mimc.plan("zakai", tol=2e-5, seed=1), mimc.run("zakai", tol=2e-5, seed=1)
     assert plan.reachable

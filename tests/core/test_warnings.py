@@ -11,6 +11,7 @@ def warning_about(topic, result):
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-4])
+@pytest.mark.usefixtures("unchecked")
 def test_a_healthy_run_gives_none(tol):
     assert [mimc.run("zakai", tol=tol, seed=seed).warnings for seed in range(3)] == [[]] * 3
 
@@ -55,6 +56,7 @@ def test_an_event_never_seen_is_not_taken_for_certainty():
     assert "unseen event" in warning_about("samples at index (0,) gave 0", result)
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_rare_event_is_sampled_until_it_shows():
     sampler = Step(1, threshold=4.0, shift=0.0)
     result = mimc.estimate(sampler, 2e-5, seed=1)
