@@ -1,5 +1,4 @@
 import math
-import time
 
 import attrs
 import numpy as np
@@ -58,6 +57,7 @@ def test_mlmc_walks_the_diagonal():
 
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.usefixtures("unchecked")
 def test_one_seed_gives_the_same_bits_with_any_number_of_workers(sampling):
     one, two, five, other = (
         numbers(mimc.run("zakai", seed=seed, workers=workers, sampling=sampling))
@@ -94,6 +94,7 @@ def test_batches_keep_to_the_samplers_limit():
 @pytest.mark.parametrize(
     ("goal", "allowed"), [({"tol": 0.05}, [0.05, 0.05]), ({"tol": [1e-3, 1.0]}, [1e-3, 1.0])]
 )
+@pytest.mark.usefixtures("unchecked")
 def test_each_output_is_held_to_its_tolerance(goal, allowed):
     result = mimc.estimate(Moments(), seed=1, **goal)
     assert np.all(np.less_equal(result.rmse, allowed))
@@ -120,17 +121,17 @@ def test_a_sampler_without_work_is_timed(cost):
     assert 0 < result.work <= result.seconds
 
 
-def test_measured_cost_leaves_out_start_up():
+def test_measured_cost_leaves_out_start_up(clock):
     class SlowToStart(Untimed):
         started = False
 
         def sample(self, indices, noise):
-            time.sleep(0 if self.started else 0.5)
+            clock[0] += 0 if self.started else 1000
             self.started = True
             return super().sample(indices, noise)
 
     result = mimc.estimate(SlowToStart(), 0.01, seed=1, cost="measured", workers=1)
-    assert result.work < result.seconds - 0.5
+    assert result.work < result.seconds - 1000
 
 
 def test_geometric_cost_follows_its_rates():
