@@ -1,5 +1,7 @@
 """What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
 
+import math
+import time
 import tomllib
 from pathlib import Path
 
@@ -28,6 +30,24 @@ def unchecked():
     """For tests of many whole runs, which checking every annotation slows down tenfold."""
     with suppress_type_checks():
         yield
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Adding to `clock[0]` moves the clocks forward by that many seconds."""
+    ahead = [0.0]
+    for name in ("monotonic", "perf_counter"):
+        real = getattr(time, name)
+        monkeypatch.setattr(time, name, lambda real=real: ahead[0] + real())
+    return ahead
+
+
+@pytest.fixture
+def untimed_plans(monkeypatch):
+    """A plan's pilot ends when its forecast has settled, however slow the machine is."""
+    monkeypatch.setattr("mimc_core.engine.loop.PLAN_SECONDS", 600.0)
+    monkeypatch.setattr("mimc_core.engine.session._PLAN_AFTER_SECONDS", 0.0)
+    monkeypatch.setattr("mimc_core.engine.session._FORECAST_SHARE", math.inf)
 
 
 @pytest.fixture(autouse=True)

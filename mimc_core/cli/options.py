@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,10 @@ import typer
 from mimc_core.errors import ConfigError
 
 # Numbers are taken as text, so that the config layer alone converts them and words the errors.
-Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or a preset's name.")]
+Config = Annotated[
+    str,
+    typer.Argument(metavar="CONFIG", help="A TOML file, a name, or file.py:model."),
+]
 Tol = Annotated[
     str | None,
     typer.Option(metavar="E", help="The root mean square error to reach, bias included."),
@@ -20,7 +24,9 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2. Repeats."),
 ]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report there.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+All = Annotated[bool, typer.Option("--all", help="Show every row and column of the tables.")]
 Traceback = Annotated[
     bool, typer.Option("--traceback", help="Show all of an error's traceback, not only your part.")
 ]

@@ -30,7 +30,7 @@ def test_json_is_the_result_and_nothing_else(tmp_path):
 
 def test_text_has_the_estimate_the_table_and_the_drawn_set():
     result = mimc.run("toy-two", seed=1)
-    lines = mimc_command("run", "toy-two", "--seed", 1).out.splitlines()
+    lines = mimc_command("run", "toy-two", "--seed", 1, "--all").out.splitlines()
     (estimate,) = (line.split()[1] for line in lines if line.startswith("estimate"))
     assert float(estimate) == pytest.approx(result.estimate, abs=result.rmse / 10)
     rows = [line.split()[:2] for line in lines]
@@ -58,7 +58,7 @@ def test_stopping_short_exits_3_with_the_result():
 def test_plan_and_rates():
     plan = mimc_command("run", "toy-two", "--tol", 1e-5, "--plan", "--seed", 1, "--json").json()
     assert plan["work"] > 10 * plan["pilot"]["work"]
-    assert "predicted for tol 1e-05" in mimc_command("run", "toy-two", "--tol=1e-5", "--plan").out
+    assert "predicted for tol 0.001" in mimc_command("run", "toy-two", "--tol=1e-3", "--plan").out
     rates = mimc_command("rates", "toy", "--max-index", "2,1", "--samples", "1e2", "--json").json()
     assert len(rates["indices"]) == 6
 

@@ -91,7 +91,8 @@ def test_what_cannot_be_read_is_refused_and_kept(text, reason, tmp_path):
     assert (tmp_path / "result.json").read_text() == text
 
 
-def test_other_results_are_not_overwritten(result, tmp_path):
+def test_other_results_are_not_overwritten(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("mimc_core.report.page.pictures", lambda *_, **__: "")
     shutil.copy(FIXTURES / "format-1-comparison" / "result.json", tmp_path)
     before = (tmp_path / "result.json").read_text()
     with pytest.raises(mimc.ConfigError, match="other results"):
@@ -125,7 +126,7 @@ def test_zeros_and_infinities_are_drawn_as_such(ndim):
 
 
 def test_rates_say_what_their_numbers_are():
-    assert "Exponents of 2 per level" in mimc.rates(Toy(), (1, 1), 4, seed=0)._repr_html_()
+    assert "a factor of 2^r for each level" in mimc.rates(Toy(), (1, 1), 4, seed=0)._repr_html_()
 
 
 def test_the_budget_of_a_run_far_short_of_its_goal_has_short_labels(result):
