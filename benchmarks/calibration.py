@@ -120,9 +120,9 @@ def loose_and_costly_cases():
 
 def calibrate(name, config, seeds, **overrides):
     config = dict(config)
-    truth = np.atleast_1d(config.pop("truth") if "truth" in config else config["problem"].exact_value())
+    truth = config.pop("truth") if "truth" in config else config["problem"].exact_value()
     results = [mimc.run(config, seed=seed, backend="serial", **overrides) for seed in seeds]
-    tol = config["tol"]
+    tol, truth = config["tol"], np.atleast_1d(truth)
     squares = np.array([((result.estimate - truth) / tol) ** 2 for result in results])
     worst = squares.mean(axis=0).argmax()
     true_rmse = math.sqrt(squares[:, worst].mean())

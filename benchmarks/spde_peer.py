@@ -32,7 +32,8 @@ def stepper(nodes, step):
     """A field of py-pde's, and a function that advances it by a given time."""
     field = pde.ScalarField(pde.CartesianGrid([[0, 1]], nodes))
     equation = pde.PDE({"u": f"laplace(u) + {DRIFT}"}, bc={"value": 0}, noise=1)
-    advance = partial(pde.EulerSolver(equation, backend="numba").make_stepper(field, step), field, 0)
+    solver = pde.EulerSolver(equation, backend="numba")
+    advance = partial(solver.make_stepper(field, step), field, 0)
     advance(T)
     return field, advance
 

@@ -3,12 +3,31 @@
 Python joins the threads of a `ThreadPoolExecutor` at exit, so one hung call would keep it alive.
 """
 
+import atexit
+import ctypes
 import queue
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any
+
+_SECONDS_TO_LEAVE = 0.2
+
+_busy: set[int] = set()
+
+
+@atexit.register
+def _interrupt_tasks() -> None:
+    """A thread that comes back from C++, as from SciPy's FFT, aborts a finalising interpreter."""
+    for thread in _busy.copy():
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(
+            ctypes.c_ulong(thread), ctypes.py_object(KeyboardInterrupt)
+        )
+    end = time.monotonic() + _SECONDS_TO_LEAVE
+    while _busy and time.monotonic() < end:
+        time.sleep(0.005)
 
 
 class DaemonPool(Executor):
@@ -40,6 +59,14 @@ class DaemonPool(Executor):
                 future.cancel()
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(call())
+                    future.set_result(_as_busy(call))
                 except BaseException as error:
                     future.set_exception(error)
+
+
+def _as_busy(call: Callable[[], Any]) -> Any:
+    _busy.add(threading.get_ident())
+    try:
+        return call()
+    finally:
+        _busy.discard(threading.get_ident())

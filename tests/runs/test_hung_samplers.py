@@ -80,3 +80,22 @@ def test_the_command_leaves_a_serial_task_at_its_deadline(tmp_path):
         hung = executor.submit(Sleeping(tmp_path / "flag").hang)
         later = executor.submit(abs, -1)
     assert (hung.done(), later.done()) == (False, False)
+
+
+def test_a_task_still_under_way_is_ended_before_the_interpreter():
+    """Else it may come back from C++ into a finalising interpreter, which then aborts."""
+    script = (
+        "import threading, numpy, scipy.fft\n"
+        "from mimc_core.backends.daemon_pool import DaemonPool\n"
+        "started = threading.Event()\n"
+        "def endless():\n"
+        "    try:\n"
+        "        while True:\n"
+        "            scipy.fft.fft(numpy.ones(2**14)), started.set()\n"
+        "    finally:\n"
+        "        print('left')\n"
+        "with DaemonPool(1) as pool:\n"
+        "    pool.submit(endless), started.wait()\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "left\n", "")
