@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 from costly_samplers import Elliptic3D, Factors, Harvest, Heston, Particles
-from elliptic_cases import elliptic_cases
+from elliptic_cases import LOGNORMAL, THREE_D, elliptic_cases
 from hard_samplers import FailingTail, Step, hard_cases
-from spde_cases import spde_cases
+from spde_cases import ALLEN_CAHN, spde_cases
 from user_models import model_cases
 
 import mimc_core as mimc
@@ -39,6 +39,13 @@ OTHER_PROBLEMS = {
     "gbm-barrier": 2e-2,
 }
 MODEL_TOLERANCES = {"tau-leaping, exact last level": 0.3, "five powers of a uniform": 2e-3}
+# Rows that keep a preset's own tolerance, which is affordable only with its own sampling.
+AS_THEY_ARE = {
+    "spde-allen-cahn": ALLEN_CAHN,
+    "elliptic-3d": THREE_D,
+    "elliptic-lognormal": LOGNORMAL,
+}
+SLOW = ("as it is", "little diffusion", "noise, mlmc", "elliptic-3d")
 MOST_TRUE_RMSE = 1.1
 # The warnings of a run's guards, which no sampler here deserves unless its differences are zero.
 GUARDS = ("telescoping", "has changed no value", "place in the batch")
@@ -95,6 +102,8 @@ def cases():
     yield "0.5% fail, in one tail", {"problem": FailingTail(), "tol": 0.02, "max_failed": 0.01}
     for name, config, truth in [*spde_cases(), *elliptic_cases()]:
         yield name, with_sampler(config, truth=truth)
+    for name, truth in AS_THEY_ARE.items():
+        yield f"{name}, as it is", preset(name, truth=truth)
 
 
 def loose_and_costly_cases():
@@ -144,9 +153,16 @@ def calibrate(name, config, seeds, **overrides):
 def _calibrate_case(position, seeds, **options):
     name, config = list(cases())[position]
     many_indices = name.endswith(", 3-D") or config["problem"].ndim > 4
-    return calibrate(
-        name, config, seeds[: len(seeds) * 3 // 10] if many_indices else seeds, **options
-    )
+    share = 0.3 if many_indices else 0.5 if any(words in name for words in SLOW) else 1
+    return calibrate(name, config, seeds[: round(share * len(seeds))], **options)
+
+
+def positions(sampling, only=""):
+    return [
+        at
+        for at, (name, config) in enumerate(cases())
+        if only in name and ("as it is" not in name or config.get("sampling", "random") == sampling)
+    ]
 
 
 def main():
@@ -160,8 +176,7 @@ def main():
     parser.add_argument("--quick", dest="seeds", action="store_const", const=10)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    chosen = [at for at, (name, _) in enumerate(cases()) if arguments.only in name]
-    chosen = chosen[arguments.skip :]
+    chosen = positions(arguments.sampling, arguments.only)[arguments.skip :]
     failed = []
     print("| Case | tol | True RMSE / tol | Reported / tol | Work | Runs that warned |")
     print("|---|---|---|---|---|---|")

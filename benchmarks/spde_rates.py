@@ -45,7 +45,7 @@ def variance_rate(problem, along, beside=None):
 
 def work(options, tol, method, **more):
     problem = SPDE(**SHARED | options | more)
-    runs = [mimc.estimate(problem, tol=tol, method=method, seed=s, max_work=4e9) for s in SEEDS]
+    runs = [mimc.estimate(problem, tol=tol, method=method, seed=s, max_work=5e8) for s in SEEDS]
     return f"{np.median([run.work for run in runs]):.1e}" + "*" * sum(not r.converged for r in runs)
 
 
