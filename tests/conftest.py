@@ -1,6 +1,7 @@
 """What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
 
 import math
+import os
 import time
 import tomllib
 from pathlib import Path
@@ -20,6 +21,8 @@ class AllButKernels(TypeguardFinder):
 
 
 install_import_hook([Path(package).name for package in PACKAGES], cls=AllButKernels)
+
+os.environ.pop("COLUMNS", None)  # readline exports it to the workers, and messages would wrap
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
