@@ -57,6 +57,10 @@ def test_the_main_job_runs(home):
     assert result["estimate"] == pytest.approx(EXPECTED_LOSS, abs=3e-4)
 
 
+def test_the_equations_are_in_the_wheel(home):
+    assert {"spde", "elliptic"} <= set(mimc(home, "plugins")["names"]["mimc_problems"])
+
+
 EXAMPLE_CONFIG = """\
 tol = 0.005
 seed = 1
