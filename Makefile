@@ -9,7 +9,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --edi
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/mimc run zakai --tol 2e-5 --seed 1
+	$(BIN)/mimc run zakai --tol 1e-4 --seed 1
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

@@ -75,15 +75,16 @@ def spde_cases():
         drift="-2 * u",
         spectrum="n**-2",
     )
-    # Here u = sin(pi x) exp(-pi^2 t) times a geometric Brownian motion.
+    # Here u solves the heat equation, times a geometric Brownian motion.
+    odd = math.pi * np.arange(1, 99, 2)
     yield case(
         "spde, scalar multiplicative noise",
         3e-4,
-        math.exp((1 - 2 * math.pi**2) * 0.1) / 2,
+        float(np.sum(512 / odd**6 * np.exp((1 - 2 * odd**2) * 0.1))),
         T=0.1,
         volatility="u",
         spectrum="scalar",
-        initial="sin(pi * x)",
+        initial="4 * x * (1 - x)",
     )
     for method in ("mimc", "mlmc"):
         yield case(

@@ -15,9 +15,12 @@ def _numbers(values: Iterable[float] | float) -> tuple[float, ...]:
     return tuple(map(float, values if isinstance(values, Iterable) else [values]))
 
 
-def _terms(values: Any) -> tuple[tuple[float, ...], ...]:
-    several = isinstance(values, Iterable) and any(isinstance(value, Iterable) for value in values)
-    return tuple(_numbers(term) for term in (values if several else [values]))
+def _terms(
+    values: Iterable[float] | Iterable[Iterable[float]] | float,
+) -> tuple[tuple[float, ...], ...]:
+    items: list[Any] = list(values) if isinstance(values, Iterable) else [values]
+    several = any(isinstance(item, Iterable) for item in items)
+    return tuple(_numbers(term) for term in (items if several else [items]))
 
 
 @attrs.frozen

@@ -45,6 +45,8 @@ def examine(job: Job, seconds: float) -> CheckResult:
         except UnusableCall as fault:
             found[fault.check] = Finding(fault.check, "failed", str(fault))
             error, why_not = fault.__cause__, f"mend `{fault.check}` first"
+            if fault.check in ("runs", "finite") and not job.max_failed:
+                why_not += ", or set max_failed if only the odd solve fails"
     findings = [found.get(name) or Finding(name, "skipped", why_not) for name in _CHECKS]
     result = CheckResult(findings, harness.abandoned, error)
     if harness.abandoned:  # `assert mimc.check(...)` would show nothing of this

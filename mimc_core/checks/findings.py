@@ -60,4 +60,8 @@ def summary(result: CheckResult) -> str:
         return ending
     if result.abandoned:
         skipped += f". The time ran out during a call at index {result.abandoned}"
-    return f"Not checked: {skipped}.\n{'No fault found in the rest.' if result else ending}"
+    if result:
+        ending = (
+            "No verdict: raise `seconds`." if result.abandoned else "No fault found in the rest."
+        )
+    return f"Not checked: {skipped}.\n{ending}"

@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,16 @@ from mimc_core.engine.comparison import PREDICT_ABOVE_SECONDS, prepare
 from mimc_core.errors import ConfigError
 
 
+def _values(assignment: str) -> tuple[str, list[Any]]:
+    key, equals, text = assignment.partition("=")
+    if not (key.strip() and equals):
+        raise ConfigError.expected("--vary", "KEY=A,B, as in method=mimc,mlmc", assignment)
+    values = options.parse_value(f"[{text}]")
+    if not isinstance(values, list):  # names without quotes
+        values = [options.parse_value(each) for each in text.split(",")]
+    return key.strip(), values
+
+
 def compare(
     configs: Annotated[
         list[str], typer.Argument(metavar="CONFIG...", help="TOML files, names, or file.py:model.")
@@ -23,6 +33,10 @@ def compare(
     predict_above: Annotated[
         str, typer.Option(metavar="SECONDS", help="Predict a longer run; inf runs them all.")
     ] = f"{PREDICT_ABOVE_SECONDS:g}",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Run with each value, as in method=mimc,mlmc,mc."),
+    ] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     assignments: options.Set = None,
@@ -35,7 +49,10 @@ def compare(
     if "tol" in overrides:
         raise ConfigError("given by --set; use --tol alone", "tol")
     tolerances = [options.parse_value(each) for each in tol]
-    study = prepare(configs, tolerances, repeats, options.parse_value(predict_above), overrides)
+    limit, varied = options.parse_value(predict_above), dict(map(_values, vary or ()))
+    if len(varied) < len(vary or ()):
+        raise ConfigError("names a key twice; list all its values at once", "--vary")
+    study = prepare(configs, tolerances, repeats, limit, varied, overrides)
     directory, rows = checked_folder(out), []
     total = len(study.jobs) * len(study.tolerances)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as for Ctrl-C

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import logging
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from mimc_core.errors import ConfigError
+
+log = logging.getLogger("mimc")
 
 # Numbers are taken as text, so that the config layer alone converts them and words the errors.
 Config = Annotated[
@@ -22,7 +25,7 @@ Seed = Annotated[str | None, typer.Option(metavar="S", help="Makes the run repea
 Workers = Annotated[str | None, typer.Option(metavar="N", help="How many batches run at once.")]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2. Repeats."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in problem.T=2."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report there.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
@@ -42,11 +45,13 @@ def parse_value(text: str) -> Any:
 
 def overrides(assignments: Sequence[str] | None, **flags: str | None) -> dict[str, Any]:
     """The config keys from `--set`, and from those `flags` that were given."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for assignment in assignments or ():
         key, equals, text = assignment.partition("=")
         if not equals or not all(part.strip() for part in key.split(".")):
             raise ConfigError.expected("--set", "KEY=VALUE, as in problem.T=2", assignment)
+        if key.strip() in keys:
+            log.warning("--set gives %s twice, and only the last value counts", key.strip())
         keys[key.strip()] = parse_value(text)
     for key, flag in flags.items():
         if flag is not None:

@@ -58,7 +58,9 @@ def finish(result: Result, directory: Path | None, *, signalled: bool) -> None:
         else:
             _report(result, directory)
         if not result.converged:
-            complain(f"to continue: mimc resume {directory}")
+            has_more = signalled or result.config.get("max_seconds") is not None
+            way_on = "to continue" if has_more else "to continue with other settings"
+            complain(f"{way_on}: mimc resume {directory}" + " --set KEY=VALUE" * (not has_more))
     if not result.converged:
         raise typer.Exit(ExitStatus.STOPPED_SHORT)
 

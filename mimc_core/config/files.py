@@ -34,7 +34,8 @@ _ADVICE = {
     r"[=\[,]\s*+[-+]?(?:\.\d|\d++\.(?!\d))": "a decimal point needs a digit on both sides",
     r"=\s*+(?:True|TRUE|False|FALSE)\b": "write true and false in lower case",
     r'=\s*+"[^"]*\\': "write a Windows path with / or in 'single quotes'",
-    r"=\s*+[^\W\d]": 'put names in "quotes"',
+    r"=\s*+[^\W\d]": 'put names and formulas in "quotes"',
+    r"=\s*+[-+(]*+[\w.]++\s*+[-+*/^(]": 'put a formula in "quotes"',
     r"^\s*+[\w.-]++\s*+:": "write key = value",
 }
 

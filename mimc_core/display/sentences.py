@@ -152,6 +152,8 @@ def differences_title(result: Measured, output: int) -> str:
 
 
 def at_each_index(result: Measured) -> str:
+    if result.directions == ["l1"]:  # its one direction has no name
+        return "by level"
     levels = "level" if len(result.directions) == 1 else "levels"
     return f"by index (the {levels} of {', '.join(result.directions)})"
 

@@ -23,14 +23,26 @@ def _figure(value: float, form: str = ".2e", mark: str = "") -> str:
 
 
 def comparison(result: Comparison) -> Table:
-    rows = [["config", "status", "tol", "work", "time", "tol^2 x work", "rmse", "true error"]]
+    costs = ["work", "time", "tol^2 x work"]
+    rows = [["config", "status", "tol", *costs, "estimate", "rmse", "true error"]]
     for row in result.rows:
         mark = "~" if row.status == "predicted" else ""
         time = mark + duration(row.seconds) if math.isfinite(row.seconds) else "-"
         cost = [_figure(row.work, mark=mark), time, _figure(row.tol2_work, ".3g", mark)]
         errors = [_figure(error, ".1e") for error in (row.rmse, row.true_error)]
-        rows.append([row.label, row.status, f"{row.tol:g}", *cost, *errors])
-    return rows
+        values = flat(row.estimate)
+        is_one = len(values) == 1 and row.runs
+        estimate = rounded(float(values[0]), row.rmse) if is_one else "-"
+        rows.append([row.label, row.status, f"{row.tol:g}", *cost, estimate, *errors])
+    unknown = [
+        name
+        for name in ("estimate", "true error")
+        if all(row[rows[0].index(name)] == "-" for row in rows[1:])
+    ]
+    return [
+        [cell for name, cell in zip(rows[0], row, strict=True) if name not in unknown]
+        for row in rows
+    ]
 
 
 def estimates(result: Result, outputs: Sequence[int]) -> Table:

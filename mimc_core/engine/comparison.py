@@ -1,5 +1,6 @@
 """Runs several configs at several tolerances, and predicts the runs that would take too long."""
 
+import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
-from mimc_core.config.values import convert
+from mimc_core.config.values import convert, plain
 from mimc_core.engine.loop import predict, solve
 from mimc_core.errors import ConfigError, MimcError, where_raised
 from mimc_core.outputs import Form, flat
@@ -29,14 +30,16 @@ def compare(
     *,
     repeats: int = 1,
     predict_above: float = PREDICT_ABOVE_SECONDS,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     **overrides: Any,
 ) -> Comparison:
     """Run each config at each tolerance. Pass a mapping to choose the configs' labels.
 
     A run that would take more than `predict_above` seconds is predicted from its pilot instead.
-    `overrides` are config keys, laid over every config.
+    `overrides` are config keys, laid over every config. With `vary`, such as
+    `{"method": ["mimc", "mlmc"]}`, each config runs with every combination of those values.
     """
-    study = prepare(configs, tol, repeats, predict_above, overrides)
+    study = prepare(configs, tol, repeats, predict_above, vary or {}, overrides)
     return study.result(list(study.rows()))
 
 
@@ -92,7 +95,12 @@ class Study:
 
 
 def prepare(
-    configs: Any, tol: Any, repeats: Any, predict_above: Any, overrides: Mapping[str, Any]
+    configs: Any,
+    tol: Any,
+    repeats: Any,
+    predict_above: Any,
+    vary: Any,
+    overrides: Mapping[str, Any],
 ) -> Study:
     """Refuse all bad input before anything runs."""
     given = tol if isinstance(tol, Iterable) and not isinstance(tol, str) else [tol]
@@ -105,14 +113,40 @@ def prepare(
     if isinstance(configs, str) or not isinstance(configs, Iterable) or not configs:
         raise ConfigError.expected("configs", "a list of configs, or a mapping by label", configs)
     sources = list(configs.values() if isinstance(configs, Mapping) else configs)
-    jobs = []
+    variants, jobs = _variants(vary, overrides), []
     for position, source in enumerate(sources, 1):
         try:
-            jobs.append(make_job(source, {**overrides, "tol": tolerances[0]}))
+            keys = {**overrides, "tol": tolerances[0]}
+            jobs += [make_job(source, keys | each) for each in variants.values()]
         except ConfigError as error:
             raise ConfigError(f"{error.message} (in config {position})", error.key) from error
-    labels = map(str, configs) if isinstance(configs, Mapping) else _labels(sources, jobs)
+    firsts = jobs[:: len(variants)]
+    names = list(map(str, configs)) if isinstance(configs, Mapping) else _labels(sources, firsts)
+    names = [""] if vary and len(names) == 1 else names
+    labels = (
+        f"{name} {variant}".strip() if vary else name for name in names for variant in variants
+    )
     return Study(dict(zip(labels, jobs, strict=True)), tolerances, count, limit)
+
+
+def _variants(vary: Any, overrides: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By label, the keys for each combination of the values."""
+    what = 'a list of different values for each key, as in {"method": ["mimc", "mlmc"]}'
+    if not isinstance(vary, Mapping):
+        raise ConfigError.expected("vary", what, vary)
+    choices = []
+    for key, given in vary.items():
+        if key in (*overrides, "tol"):
+            raise ConfigError("is both varied and set; keep one", key)
+        values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
+        labels = [value if isinstance(value, str) else f"{key}={plain(value)}" for value in values]
+        if not values or len(set(labels)) < len(values):
+            raise ConfigError.expected("vary", what, vary)
+        choices.append([(label, (key, value)) for label, value in zip(labels, values, strict=True)])
+    return {
+        " ".join(label for label, _ in combination): dict(pair for _, pair in combination)
+        for combination in itertools.product(*choices)
+    }
 
 
 def _labels(sources: Sequence[Any], jobs: Sequence[Job]) -> list[str]:

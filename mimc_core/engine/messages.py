@@ -9,10 +9,16 @@ from mimc_core.planning.empirical import ratio
 from mimc_core.planning.error_model import ErrorModel
 from mimc_core.planning.goal import rms
 
+_NAMED_OUTPUTS = 3
+
 
 def _label(model: ErrorModel, names: list[str] | None, outputs: NDArray[np.intp]) -> str:
-    first = names[outputs[0]] if names else model.empirical.form.label(int(outputs[0]))
-    return f"Output {first}" + (f" and {len(outputs) - 1:,} more" if len(outputs) > 1 else "")
+    shown = outputs[:_NAMED_OUTPUTS].tolist()
+    parts = [names[n] if names else model.empirical.form.label(n) for n in shown]
+    if others := len(outputs) - len(shown):
+        parts.append(f"{others:,} other{'s' * (others > 1)}")
+    *first, last = parts
+    return f"Outputs {', '.join(first)} and {last}" if first else f"Output {last}"
 
 
 def warnings_of(model: ErrorModel, names: list[str] | None) -> list[str]:
@@ -30,11 +36,16 @@ def warnings_of(model: ErrorModel, names: list[str] | None) -> list[str]:
             "all randomness from `noise`."
         )
     if failed := int(empirical.failed.sum()):
+        share = ratio(model.failure_bias, model.tolerances).max()
+        costly = f", which is {share:.0%} of the tolerance and makes the run costlier"
         warnings.append(
             f"{failed:,} of {failed + empirical.samples.sum():,.0f} samples failed and were left "
-            f"out. The bias allows {model.failure_bias.max():.2g} for what they could have been; "
-            "`failures` in the result has the code to replay each."
+            f"out. The bias allows {model.failure_bias.max():.2g} for what they could have been"
+            f"{costly if 0.5 < share < 1 else ''}; `failures` in the result has the code to replay "
+            "each."
         )
+    if not model.lattice.bias_unknown:  # or the run may not yet have refined what it will
+        warnings += sorted(set(hierarchy.state.approximations.values()) - {""})
     solved = [hierarchy.finest_solve(term) for term in empirical.terms[: len(empirical.indices)]]
     return [*warnings, *index_warnings(hierarchy.design.sampler, solved)]
 

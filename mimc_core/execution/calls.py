@@ -14,11 +14,13 @@ from mimc_core.outputs import Form
 from mimc_core.planning.methods import Term
 from mimc_core.planning.state import Probe
 from mimc_core.sampler import Sampler
-from mimc_core.sampling.noise import Draw, Noise
+from mimc_core.sampling.noise import Approximation, Draw, Noise
 
 _TRIAL_STREAM = (2,)
 _LARGEST_VALUE = 1e70  # its fourth power must be summed
 _PARTS = 16  # that a batch which raised is cut into, to find the samples at fault
+
+OCCASIONAL = "If only the odd solve fails, set max_failed (such as 0.01) or retries"
 
 
 class Piece(NamedTuple):
@@ -43,6 +45,7 @@ class Values(NamedTuple):
     draws: Sequence[Draw]
     failures: list[tuple[int, str]]
     """The number of each sample that failed, and how."""
+    approximations: frozenset[Approximation] = frozenset()
 
 
 class FailedSolve(SamplerError):
@@ -107,14 +110,14 @@ class Caller:
         for row in np.flatnonzero(bad.any(axis=(0, 2))).tolist():
             how = _described(values[:, row][bad[:, row]][0])
             if (again := self._after_failure(probe, piece.part(row, 1), tries, how)) is None:
-                hint = "None and masked values count as nan" if how.endswith("nan") else ""
+                hint = "None and masked values count as nan. " * how.endswith("nan") + OCCASIONAL
                 what = f"{how} for sample {row} of a batch"
                 raise FailedSolve(self.error(probe, piece, what, hint))
             if probe is None:  # a lone None did not show the form
                 return again
             values[:, row] = again.values[:, 0]
             failures += again.failures
-        return Values(values, made.form, made.draws, failures)
+        return made._replace(values=values, failures=failures)
 
     def _in_parts(self, probe: Probe | None, piece: Piece) -> Values:
         step = -(-piece.size // _PARTS)
@@ -124,6 +127,7 @@ class Caller:
             parts[0].form,
             max((part.draws for part in parts), key=len),
             [failure for part in parts for failure in part.failures],
+            frozenset().union(*(part.approximations for part in parts)),
         )
 
     def _after_failure(
@@ -147,14 +151,15 @@ class Caller:
             raise
         except (Exception, SystemExit) as error:
             what = f"raised {type(error).__name__} ({error})"
-            raise FailedSolve(self.error(probe, piece, what, "", where_raised(error))) from error
+            message = self.error(probe, piece, what, OCCASIONAL, where_raised(error))
+            raise FailedSolve(message) from error
         try:
             values, form = read_values(
                 returned, len(piece.solves), piece.size, probe.form if probe else None
             )
         except MalformedValues as fault:
             raise SamplerError(self.error(probe, piece, *str(fault).split(". ", 1))) from None
-        return Values(values, form, noise.draws, [])
+        return Values(values, form, noise.draws, [], frozenset(noise._approximations))
 
     def _noise_of(self, piece: Piece) -> tuple[type[Noise], tuple[int, ...]]:
         return (Noise, _TRIAL_STREAM) if piece.term is None else (self.sampling, piece.term.stream)

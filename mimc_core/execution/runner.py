@@ -166,6 +166,7 @@ class Runner:
         if tally.first_differing is None:
             tally.first_differing = outcome.first_differing
         self._state.tallies[term] = tally
+        self._state.add_approximations(outcome.approximations)
         if outcome.failures:
             tally.failures += outcome.failures[: _FAILURES_KEPT - len(tally.failures)]
             self._judge_failures(piece, tally.taken - tally.samples, outcome.failures)

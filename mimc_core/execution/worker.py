@@ -15,7 +15,7 @@ from mimc_core.indices import Floats, Index
 from mimc_core.planning.features import Features
 from mimc_core.planning.moments import Moments, columns_of
 from mimc_core.planning.state import Probe
-from mimc_core.sampling.noise import numbers_drawn
+from mimc_core.sampling.noise import Approximation, numbers_drawn
 from mimc_core.sampling.warm_up import load_kernels
 from mimc_core.statistics import Statistic
 
@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     failures: list[tuple[int, str]]
     first_differing: int | None
     """The first sample whose two solves differ."""
+    approximations: frozenset[Approximation]
 
 
 @attrs.define(eq=False)
@@ -79,7 +80,7 @@ class Worker:
 
     def _run(self, probe: Probe, features: Features, piece: Piece) -> Outcome:
         began = time.perf_counter()
-        values, _, draws, failures = self.caller.solve(probe, piece)
+        values, _, draws, failures, approximations = self.caller.solve(probe, piece)
         seconds, first_differing = (time.perf_counter() - began) / piece.size, None
         if len(values) == 2 and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
             first_differing = piece.start + int(differ.argmax())
@@ -96,4 +97,5 @@ class Worker:
             samples = Moments.of(
                 columns, piece.start, self.caller.sampling.replicates, probe.blocks
             )
-        return Outcome(samples, seconds, numbers_drawn(draws), failures, first_differing)
+        drawn = numbers_drawn(draws)
+        return Outcome(samples, seconds, drawn, failures, first_differing, approximations)

@@ -69,6 +69,9 @@ class CoupledNoise(Noise):
     def numbers(self) -> NDArray[Any]:
         return self._batch.numbers[self._rows_of_batch]
 
+    def warn_unless_refined(self, name: str, warning: str) -> None:
+        self._batch.warn_unless_refined(name, warning)
+
     def _part(self, first: int, size: int) -> Noise:
         if size != self.size:
             what = "a model whose draws differ from sample to sample"

@@ -41,6 +41,9 @@ class SampleNoise:
     def generator(self) -> "np.random.Generator":
         return self._noise.generators()[0]
 
+    def warn_unless_refined(self, name: str, warning: str) -> None:
+        self._noise.warn_unless_refined(name, warning)
+
     @property
     def number(self) -> int:
         return int(self._noise.numbers[0])

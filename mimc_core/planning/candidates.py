@@ -101,8 +101,10 @@ class Candidates:
         model = self._predictions.model
         pool, empirical = model.pools.of[self._predictions.outputs[0]], model.empirical
         growth = fitted_growth(empirical.costs(), self._hierarchy.ndim)
+        means = np.maximum(model.mean_decay.rates[pool], 0)
         return Rates(
-            np.maximum(model.mean_decay.rates[pool], 0).tolist(),
-            np.maximum(2 * model.spread_decay.rates[pool], 0).tolist(),
+            means.tolist(),
+            # A spread that seemed to fall faster than its mean would make a direction look free.
+            (2 * model.spread_decay.rates[pool].clip(0, means)).tolist(),
             [1 if math.isnan(r) else max(r, 0) for r in growth],
         )

@@ -1,6 +1,7 @@
 """All that a run has learnt. Given the job, this alone decides what the run does next."""
 
 import math
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
@@ -9,9 +10,10 @@ from mimc_core.indices import Floats, Index, coarse_first, is_supported
 from mimc_core.outputs import Form
 from mimc_core.planning.methods import IndexSet, Method, Term, term_at
 from mimc_core.planning.moments import Moments
-from mimc_core.sampling.noise import Draw
+from mimc_core.sampling.noise import Approximation, Draw
 
 FEWEST_SAMPLES = 2
+_MOST_APPROXIMATIONS = 16
 
 
 @attrs.frozen
@@ -91,6 +93,14 @@ class State:
     """The work of audits, and of samples that a new state of the statistic made useless."""
     keeps_levels: bool = False
     """True for a run from a checkpoint of format 1, which never leaves out a level."""
+    approximations: dict[str, str] = attrs.field(factory=dict)
+    """By name, the warning that all solves gave for it; "" once two of them have differed."""
+
+    def add_approximations(self, declared: Iterable[Approximation]) -> None:
+        for name, warning in sorted(declared):
+            if name in self.approximations or len(self.approximations) < _MOST_APPROXIMATIONS:
+                is_same = self.approximations.get(name, warning) == warning
+                self.approximations[name] = warning if is_same else ""
 
     def start_again(self, state: Floats, work: float) -> None:
         assert self.probe

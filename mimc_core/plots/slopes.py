@@ -54,6 +54,7 @@ def decay(
                 notes.append(f"{kind} {slope if quantity == 'cost' else -slope:.3g}")
                 drawn.add(kind)
         label = literal(f"{name}: {', '.join(notes)}" if notes else name, 50)
+        style["markersize"] = max(8 - 2 * number, 4)  # so that equal lines do not hide each other
         handles += ax.plot(list(line), list(line.values()), linestyle="", label=label, **style)
     if not handles:
         return empty(ax, "no finite, nonzero differences")

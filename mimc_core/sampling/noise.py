@@ -24,6 +24,9 @@ from mimc_core.sampling.seeds import Integers, entropy, seeds
 Draw = tuple[str, int]
 """One call on a `Noise`: the method's name and the numbers it gave per sample."""
 
+Approximation = tuple[str, str]
+"""One call of `warn_unless_refined`: its name and its warning."""
+
 MAX_WIDTH = 2**27
 """The most numbers that one call gives one sample: a gibibyte."""
 
@@ -68,6 +71,7 @@ class Noise:
     ) -> None:
         self.size = whole("size", size)
         self.draws: list[Draw] = []
+        self._approximations: set[Approximation] = set()
         self._start = whole("start", start, most=2**62)
         self._layout = [draw for draw in layout if draw[0] != _NUMBERS[0]]
         self._numbers_read = False
@@ -118,6 +122,14 @@ class Noise:
     def generators(self) -> "list[np.random.Generator]":
         """For each sample, a NumPy generator of its own."""
         return [np.random.default_rng(words) for words in self._take(Request("generators"))]
+
+    def warn_unless_refined(self, name: str, warning: str) -> None:
+        """Declare an approximation that this solve makes, such as cutting off a series.
+
+        If all of a run's solves give the same `warning` for `name`, no index refines it, and the
+        result gets that warning. Give "" where the error is negligible.
+        """
+        self._approximations.add((str(name), str(warning)))
 
     @cached_property
     def numbers(self) -> Integers:

@@ -32,6 +32,8 @@ def named_quantile(
 
     kinds = stats.rv_continuous, stats.rv_discrete
     families = {key: each for key, each in vars(stats).items() if isinstance(each, kinds)}
+    if name in ("gauss", "gaussian"):  # the likest spelling is another distribution, invgauss
+        raise mimc.ConfigError(f"unknown name {name!r}; write 'normal'", f"{where}.distribution")
     if name not in families:
         unknown = mimc.ConfigError.unknown(where, name, [*others, *families])
         raise mimc.ConfigError(

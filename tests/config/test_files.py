@@ -75,6 +75,7 @@ def test_a_guessed_code_page_is_announced_where_it_matters(path, caplog):
         ("[problem]", "duplicate key"),
         ("t = 2", "given twice"),
         ("labels = a", '"quotes"'),
+        ("labels = -c * u", 'a formula in "quotes"'),
         (r'labels = "C:\Users"', "Windows path"),
         ("terms = 1.5", "a whole number"),
         ("workers = 2", "above the first"),

@@ -4,7 +4,6 @@ import pickle
 import re
 import subprocess
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -152,14 +151,15 @@ def squares(field, terms, ndim):
 @pytest.mark.usefixtures("unchecked")
 def test_terms_as_a_direction_are_counted_and_fixed_terms_are_warned_of():
     field = GaussianField(covariance="exponential", length=0.11)
-    with warnings.catch_warnings(action="error"):
-        growing = squares(field, lambda index: 2 << index[1], ndim=2)
-        result = mimc.estimate(growing, tol=6e-2, seed=1, backend="serial")
+    growing = squares(field, lambda index: 2 << index[1], ndim=2)
+    result = mimc.estimate(growing, tol=6e-2, seed=1, backend="serial")
+    assert not [text for text in result.warnings if "Gaussian" in text]
     assert abs(result.estimate - 1) < 3 * result.rmse < field.missing_variance(2)
 
     fixed = squares(GaussianField(covariance="exponential", length=0.12), lambda index: 2, ndim=1)
-    with pytest.warns(UserWarning, match=r"2 terms on each of 3 meshes.* leaves out 6\d%"):
-        mimc.estimate(fixed, tol=6e-2, seed=1, backend="serial")
+    for _ in range(2):
+        warning = mimc.estimate(fixed, tol=6e-2, seed=1, backend="serial").warnings[-1]
+        assert re.search(r"2 terms at every index, which leaves out 6\d%", warning)
 
 
 def l_shape_by_differences(samples):

@@ -62,3 +62,39 @@ def test_files_of_one_name_are_told_apart(tmp_path):
 def test_bad_input_is_refused(bad):
     outcome = mimc_command("compare", "support.toy:Toy", "--tol", 0.1, *bad)
     assert (outcome.status, outcome.out) == (2, "")
+
+
+def test_varied_keys_give_the_rows_of_separate_configs():
+    vary = {"method": ["mimc", "mlmc"], "min_samples": [2, 20]}
+    rows = mimc.compare([Toy()], 0.05, vary=vary, seed=1, predict_above=math.inf).rows
+    assert rows[2].label == "mlmc min_samples=2"
+    alone = [
+        mimc.estimate(Toy(), 0.05, method=method, min_samples=count, seed=1).estimate
+        for method in vary["method"]
+        for count in vary["min_samples"]
+    ]
+    assert [row.estimate for row in rows] == alone
+
+
+def test_the_command_varies_names_and_numbers_and_shows_the_estimates():
+    flags = "--tol=1", "--seed=1", "--vary=method=mimc,mc", "--vary=problem.T=0.5,2"
+    outcome = mimc_command("compare", "gbm", *flags)
+    header, _, *rows = outcome.out.splitlines()
+    assert "estimate" in header
+    labels = [f"{method} problem.T={T}" for method in ("mimc", "mc") for T in (0.5, 2)]
+    assert [row.split("  ")[0] for row in rows[:4]] == labels
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--vary=method"],
+        ["--vary=method="],
+        ["--vary=method=mc,mc"],
+        ["--vary=method=mc,mlcm"],
+        ["--vary=method=mc", "--vary=method=mlmc"],
+        ["--vary=method=mc,mlmc", "--set=method=mc"],
+    ],
+)
+def test_a_bad_variation_is_refused(flags):
+    assert mimc_command("compare", "gbm", "--tol=1", *flags).status == 2

@@ -148,3 +148,12 @@ def test_a_function_gets_what_it_names_and_cannot_change_it():
     assert term(np.square, "drift", ["u", "x"], {})(u=u, x=0.5).tolist() == [1, 4]
     with pytest.raises(ConfigError, match="must not change"):
         term(lambda u: u.fill(0), "drift", ["u"], {})(u=u)
+
+
+@pytest.mark.parametrize(
+    ("text", "variables", "meant"),
+    [("x", ["x1", "x2"], "x1"), ("y", ["x1", "x2", "Y"], "x2"), ("x2", ["x", "y"], "y")],
+)
+def test_another_problems_coordinate_gets_its_own_axis(text, variables, meant):
+    with pytest.raises(ConfigError, match=f"Did you mean '{meant}'"):
+        term(text, "source", variables, {})

@@ -13,7 +13,7 @@ Box = tuple[tuple[float, float], ...]
 
 def as_box(domain: Any, most_axes: int) -> Box:
     """`[0, 1]` or `[[0, 1], [0, 2]]` as a `Box`."""
-    what = f"[low, high] with low < high, or a list of up to {most_axes} such pairs"
+    what = f"two numbers [low, high] with low < high, or a list of up to {most_axes} such pairs"
     try:
         ends = np.atleast_2d(np.array(domain, dtype=float))
     except (TypeError, ValueError):

@@ -12,7 +12,7 @@ from mimc_spde.box import Box, as_box
 from mimc_spde.fields import arguments, covariances
 from mimc_spde.fields.covariances import Correlation
 from mimc_spde.fields.expansion import expansion
-from mimc_spde.fields.nesting import may_repeat, vertex_values
+from mimc_spde.fields.nesting import vertex_values
 from mimc_spde.fields.realisations import Realisations
 
 
@@ -79,7 +79,7 @@ class GaussianField:
             self.domain,
             float(self.mean),
             self._deviation,
-            watched=may_repeat(noise),
+            noise,
         )
 
     def missing_variance(self, terms: int) -> float:

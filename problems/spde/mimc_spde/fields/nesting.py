@@ -26,7 +26,7 @@ class _Finest(NamedTuple):
 _drawn: WeakKeyDictionary[Any, dict[bytes, _Finest]] = WeakKeyDictionary()
 
 
-def may_repeat(noise: Any) -> bool:
+def _may_repeat(noise: Any) -> bool:
     """Whether `noise` may be that of a model with several solves."""
     return type(noise) not in (Noise, SobolNoise)
 
@@ -34,7 +34,7 @@ def may_repeat(noise: Any) -> bool:
 def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) -> Floats:
     """A field of variance 1, with the noise's own leading axis, if it has one. Do not change it."""
     leading = arguments.normals(noise, 1)
-    drawn = _drawn.setdefault(noise, {}) if may_repeat(noise) else {}
+    drawn = _drawn.setdefault(noise, {}) if _may_repeat(noise) else {}
     if finest := drawn.get(leading.tobytes()):
         strides = _strides(finest, correlation, cells)
         _declare(noise, finest.cells)

@@ -9,13 +9,14 @@ import numpy as np
 
 from mimc_core import ConfigError, Floats
 from mimc_spde.box import Box
-from mimc_spde.fields import arguments, truncation
+from mimc_spde.fields import arguments
 from mimc_spde.fields.covariances import Correlation
 from mimc_spde.fields.expansion import Terms, expansion
 from mimc_spde.fields.galerkin import polynomials
 
 _WORKSPACE = 2**20  # numbers in a temporary array, or in a table of the terms' values
 _TABLE_TERMS = 256  # with more, summing the series first is the quicker way
+_NEGLIGIBLE = 1e-6  # of the variance
 
 
 @attrs.define(eq=False)
@@ -27,7 +28,7 @@ class Realisations:
     _domain: Box
     _mean: float
     _deviation: float
-    _watched: bool = attrs.field(repr=False)
+    _noise: Any = attrs.field(repr=False)
 
     def at(self, points: Any, terms: int | None = None) -> Floats:
         """The values at `points`, of shape (n, axes), as an array of shape (size, n).
@@ -50,10 +51,7 @@ class Realisations:
         shape = [len(t) for t in coordinates] if grid else [len(coordinates[0])]
         known = expansion(self._correlation).first(terms)
         terms = min(terms, known.found)
-        if self._watched and self._deviation:
-            self._watched = False  # further points belong to the same solve
-            missing = float(known.missing[terms])
-            truncation.watch(self._correlation, terms, math.prod(shape), missing)
+        self._declare(terms, float(known.missing[terms]))
         normals = np.atleast_2d(self._normals)[:, :terms]
         if not normals.size or not all(shape):
             return np.full((*samples, *shape), self._mean)
@@ -67,6 +65,16 @@ class Realisations:
         values *= self._deviation
         values += self._mean
         return values.reshape(*samples, *shape)
+
+    def _declare(self, terms: int, missing: float) -> None:
+        warning = (
+            f"A Gaussian field has {terms} terms at every index, which leaves out "
+            f"{100 * missing:.2g}% of its variance. The rmse does NOT include that bias. Let "
+            "`terms` grow with the index, or use `circulant`."
+        )
+        law = self._domain, self._correlation.extents, self._mean, self._deviation
+        matters = bool(self._deviation) and missing > _NEGLIGIBLE
+        self._noise.warn_unless_refined(f"Gaussian field {law}", warning if matters else "")
 
 
 @lru_cache(maxsize=32)

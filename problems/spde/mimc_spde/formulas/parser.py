@@ -39,6 +39,8 @@ _SPELLED_HERE = {
     "<": "step(b - a)",
     ">": "step(a - b)",
 }
+# These hold only where the second name exists. The likest spelling would be another equation.
+_SYNONYMS = {"x": "x1", "y": "x2", "z": "x3", "x1": "x", "x2": "y", "int": "integral"}
 
 
 class _Token(NamedTuple):
@@ -181,7 +183,10 @@ class _Parser:
         folded = {name.casefold(): name for name in (*self.functions, *names)}
         typed = token.text.casefold()
         alike = [folded[name] for name in get_close_matches(typed, folded, n=1)]
-        nearest = folded.get(typed) or _SPELLED_HERE.get(typed) or next(iter(alike), None)
+        synonym = _SYNONYMS[token.text] if _SYNONYMS.get(token.text) in folded else None
+        nearest = (
+            synonym or folded.get(typed) or _SPELLED_HERE.get(typed) or next(iter(alike), None)
+        )
         advice = f"Did you mean {nearest!r}? " if nearest else ""
         if self.ahead[-1].text == "(":
             advice += f"The functions are {', '.join(self.functions)}"

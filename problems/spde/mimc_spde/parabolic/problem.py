@@ -135,7 +135,11 @@ def _for_each_axis(key: str, given: Any, axes: int) -> Sequence[Any]:
     if isinstance(given, str) or not isinstance(given, Sequence):
         return [given] * axes
     if len(given) != axes:
-        raise ConfigError.expected(key, f"one value, or one for each of the {axes} axes", given)
+        what = (
+            "one value for the whole interval" if axes == 1 else "one value, or one for each axis"
+        )
+        ends = " (the two ends of an axis cannot differ)" * (key == "boundary")
+        raise ConfigError.expected(key, what + ends, given)
     return given
 
 
