@@ -109,13 +109,14 @@ def test_another_process_finds_the_same_terms_and_imports_late():
         "import pickle, sys; import mimc_core, mimc_spde.fields as fields\n"
         "fields.GaussianField(smoothness=1); field, points = pickle.load(sys.stdin.buffer)\n"
         "assert not {'scipy', 'numba'} & set(sys.modules)\n"
-        "import numpy, types; ones = types.SimpleNamespace(normal=numpy.ones)\n"
+        "import numpy; ones = mimc_core.Noise(1); ones.normal = numpy.ones\n"
         "pickle.dump(field.karhunen_loeve(ones, 40).at(points), sys.stdout.buffer)"
     )
     ROUGH.missing_variance(512)
     given = pickle.dumps((ROUGH, POINTS))
     done = subprocess.run([sys.executable, "-c", program], input=given, stdout=subprocess.PIPE)
-    ones = type("Ones", (), {"normal": staticmethod(np.ones)})
+    ones = mimc.Noise(1)
+    ones.normal = np.ones
     here = ROUGH.karhunen_loeve(ones, 512).at(POINTS, terms=40)
     np.testing.assert_allclose(pickle.loads(done.stdout), here, rtol=0, atol=1e-10)
 

@@ -53,11 +53,12 @@ def scattered(axes):
     return np.random.default_rng(1).uniform(*DOMAIN[:axes].T, size=(20, axes))
 
 
-class Unit:
+class Unit(mimc.Noise):
     """Sample i has a 1 as its i-th normal, and zeros otherwise: it shows a linear map's row i."""
 
     def __init__(self, size):
-        self.size, self.used = size, 0
+        super().__init__(size)
+        self.used = 0
 
     def normal(self, d):
         self.used += d

@@ -58,7 +58,7 @@ def test_the_main_job_runs(home):
 
 
 def test_the_equations_are_in_the_wheel(home):
-    assert {"spde", "elliptic"} <= set(mimc(home, "plugins")["names"]["mimc_problems"])
+    assert {"spde", "elliptic"} <= set(mimc(home, "plugins")["names"]["problems"])
 
 
 EXAMPLE_CONFIG = """\
