@@ -72,7 +72,7 @@ def main():
         {key: value for key, value in preset["problem"].items() if key != "name"}
         for preset in PRESETS.values()
     )
-    rough = {"field": {"covariance": "exponential", "length": 0.3}, "cells": 8}
+    rough = {"field": {"covariance": "exponential", "length": 0.3}, "terms": "all"}
     print("\n| Problem | Direction | Rate of the mean | Rate of the variance |\n|---|---|---|---|")
     for name, options, directions, samples in [
         ("elliptic-3d", cube, range(3), 32),

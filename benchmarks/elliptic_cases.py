@@ -12,8 +12,8 @@ from mimc_spde.elliptic import PRESETS
 THREE_D = 1.33010
 """By Gauss quadrature over the two inputs, and extrapolation in the mesh."""
 
-LOGNORMAL = 0.0917
-"""Good to about 1e-4, from Sobol' points on four meshes with 256 terms."""
+LOGNORMAL = 0.091678
+"""From the plain solver in lognormal_truth.py, and good to a few units of the last digit."""
 
 POISSON_CENTRE = 0.0736713533
 """u(0.5, 0.5) on the unit square, for a coefficient and a source of 1."""
@@ -50,7 +50,8 @@ def elliptic_cases():
 
     yield "elliptic-3d", copy.deepcopy(PRESETS["elliptic-3d"]) | {"tol": 1e-2}, THREE_D
     lognormal = copy.deepcopy(PRESETS["elliptic-lognormal"])
-    yield "elliptic-lognormal", lognormal | {"tol": 6e-4}, LOGNORMAL
+    del lognormal["problem"]["cells"], lognormal["problem"]["terms"]
+    yield "elliptic-lognormal, default cells and terms", lognormal | {"tol": 6e-4}, LOGNORMAL
     yield case(
         "elliptic, a point between nodes",
         1e-4,

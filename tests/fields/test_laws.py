@@ -53,7 +53,7 @@ def scattered(axes):
     return np.random.default_rng(1).uniform(*DOMAIN[:axes].T, size=(20, axes))
 
 
-class Unit(mimc.Noise):
+class Unit(Noise):
     """Sample i has a 1 as its i-th normal, and zeros otherwise: it shows a linear map's row i."""
 
     def __init__(self, size):

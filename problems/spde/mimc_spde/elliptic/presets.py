@@ -30,6 +30,8 @@ PRESETS: dict[str, dict[str, Any]] = {
             "coefficient": "exp(z)",
             "field": {"covariance": "matern", "length": 0.5, "smoothness": 2, "variance": 1},
             "quantity": "u(0.5, 0.5)",
+            "cells": 8,
+            "terms": 128,
         },
     },
 }
