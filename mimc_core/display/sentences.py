@@ -80,6 +80,8 @@ def prediction(plan: Plan) -> list[str]:
     pilot = f"a pilot ran {_spent(plan.pilot)}"
     if math.isnan(plan.work):
         return [pilot, "no prediction: the pilot did not finish its first samples"]
+    if _sees_no_end(plan):
+        return [pilot, "no prediction: the pilot did not get far enough to see the end of the run"]
     goal = tolerance_text(config) or budget_text(config) or "the fixed samples"
     bias = (rms if is_rms(config) else np.max)(flat(plan.bias))
     figures = f"{duration(plan.seconds)}, work {plan.work:.3g}, bias {bias:.1e}"
@@ -90,6 +92,11 @@ def prediction(plan: Plan) -> list[str]:
     if plan.reachable:
         return [pilot, f"predicted for {goal}: {figures}", *likely]
     return [pilot, f"predicted to stop SHORT of {goal}: {figures}", *likely]
+
+
+def _sees_no_end(plan: Plan) -> bool:
+    """Whether only the pilot's own uncertainty may have put the tolerance out of reach."""
+    return not (plan.reachable or plan.settled or budget_text(plan.pilot.config))
 
 
 def comparison_key(result: Comparison) -> list[str]:
@@ -131,7 +138,7 @@ def warnings_of(result: Reportable | Plan) -> list[str]:
     pilot = result.pilot
     # A pilot's first warning is that it stopped short, as it was meant to.
     found = pilot.warnings[1:] if pilot.indices and not pilot.converged else pilot.warnings
-    doubts = {_UNREACHABLE: result.reachable, _UNSETTLED: result.settled}
+    doubts = {_UNREACHABLE: result.reachable or _sees_no_end(result), _UNSETTLED: result.settled}
     return [f"In the pilot: {text}" for text in found] + [
         text for text, fine in doubts.items() if not fine
     ]

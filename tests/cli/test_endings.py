@@ -100,6 +100,9 @@ def test_a_plan_passes_on_its_pilots_warnings_and_owns_up_to_having_no_figures()
     assert "warning: In the pilot: The sum is broken." in text
     assert "Only a pilot" not in text
     assert text.splitlines()[-1].startswith("predicted to stop SHORT of tol 0.01")
+    early = str(plan_of(pilot, reachable=False, settled=False))
+    assert early.splitlines()[-1].startswith("no prediction")
+    assert "will not reach" not in early
     unknown = plan_of(attrs.evolve(pilot, indices=[]), work=math.nan, seconds=math.nan)
     assert in_full(unknown, Layout())[-1].startswith("no prediction")
 
