@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
@@ -49,6 +50,32 @@ def inlined(function: F) -> F:
     """Compile a loop's body into its caller, where it can be vectorised."""
     with _jit_enabled():
         return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+def interleaved(body: Callable[..., None]) -> Callable[[int, Any], None]:
+    """A loop for kernels: `loop(count, arguments)` calls the inlined `body(i, *arguments)`.
+
+    It works on four vectors at a time. LLVM would take one if the body needs many registers, and
+    the processor would then mostly wait for the result of the last instruction.
+    """
+
+    def loop(typing: Any, count: Any, arguments: Any) -> Any:
+        function = typing.resolve_value_type(body)
+        call = typing.resolve_function_type(function, (types.intp, *arguments), {})
+
+        def emit(context: Any, builder: Any, _: Any, given: Any) -> None:
+            values = cgutils.unpack_tuple(builder, given[1])
+            with cgutils.for_range(builder, given[0]) as each:
+                context.get_function(function, call)(builder, [each.index, *values])
+                last_block = builder.block
+            hint = builder.module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(4)])
+            hints = builder.module.add_metadata([hint])
+            hints.operands = (hints, hint)  # LLVM knows a loop's hints by this self-reference
+            last_block.terminator.set_metadata("llvm.loop", hints)
+
+        return types.void(types.intp, arguments), emit
+
+    return cast(Callable[[int, Any], None], intrinsic(loop))
 
 
 def _instruction(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:

@@ -6,7 +6,7 @@ Each 128-bit counter gives two 64-bit words, so any stretch of a sequence can be
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.sampling.kernel_tools import inlined, kernel, subroutine
+from mimc_core.sampling.kernel_tools import inlined, interleaved, kernel
 from mimc_core.sampling.normal_kernel import BLOCK, normal_quantiles, open_uniform
 
 _LOW = np.uint64(2**32 - 1)
@@ -29,13 +29,15 @@ def philox(key: np.uint64, low: np.uint64, high: np.uint64) -> tuple[np.uint64, 
     return (a & _LOW) | (b << _HALF), (c & _LOW) | (d << _HALF)
 
 
-@subroutine
-def _uniform_pairs(key: np.uint64, low: np.uint64, high: np.uint64, at: int, out: Floats) -> None:
-    for i in range(out.size // 2):
-        counter = low + np.uint64(at + i)
-        first, second = philox(key, counter, high + np.uint64(counter < low))
-        out[2 * i] = open_uniform(first)
-        out[2 * i + 1] = open_uniform(second)
+@interleaved
+@inlined
+def _uniform_pairs(
+    i: int, key: np.uint64, low: np.uint64, high: np.uint64, at: int, out: Floats
+) -> None:
+    counter = low + np.uint64(at + i)
+    first, second = philox(key, counter, high + np.uint64(counter < low))
+    out[np.uint64(2 * i)] = open_uniform(first)
+    out[np.uint64(2 * i + 1)] = open_uniform(second)
 
 
 @kernel("void(uint64, uint64, uint64, int64, boolean, float64, float64[:, ::1])")
@@ -55,7 +57,7 @@ def fill(
     done = 0
     while done < flat.size:
         count = min(BLOCK - skip, flat.size - done)
-        _uniform_pairs(*words, (done + 1) // 2, uniforms[: skip + count + 1])
+        _uniform_pairs((skip + count + 1) // 2, (*words, (done + 1) // 2, uniforms))
         source, target = uniforms[skip : skip + count], flat[done : done + count]
         if normal:
             normal_quantiles(source, scale, target)
