@@ -11,13 +11,12 @@ from mimc_core import Floats, Noise, SamplerError
 from mimc_spde.formulas import Formula
 from mimc_spde.parabolic import steps_kernel
 from mimc_spde.parabolic.equation import Equation
-from mimc_spde.parabolic.rows_kernel import WIDTH
+from mimc_spde.parabolic.rows_kernel import WIDTH, aligned_zeros
 from mimc_spde.parabolic.scheme import Mesh, discretised, normals_a_draw
 
 _NORMALS_AT_ONCE = 2**15  # for each path, which bounds the memory however many steps there are
 _COMPILED_BLOCK = 2**10  # nodes times lanes: few, to stay in the nearest cache,
 _PYTHON_BLOCK = 2**15  # or many, to spread the cost of a call
-_CACHE_LINE = 64
 _RUNAWAY = 1e10
 
 
@@ -59,13 +58,6 @@ def _normals(equation: Equation, finest: Mesh, noise: Noise) -> Iterator[Floats]
     yield last
 
 
-def _aligned_zeros(*shape: int) -> Floats:
-    """A vector that straddles two cache lines takes twice as long to move."""
-    spare = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
-    first = -spare.ctypes.data % _CACHE_LINE // 8
-    return spare[first : first + math.prod(shape)].reshape(shape)
-
-
 class Paths:
     """It is a `Solution` for `Quantities`."""
 
@@ -75,10 +67,10 @@ class Paths:
         terms = equation.drift, equation.volatility
         self._is_compiled = all(isinstance(each, Formula) for each in terms)
         block = _COMPILED_BLOCK if self._is_compiled else _PYTHON_BLOCK
-        lanes = max(min(block // mesh.nodes, 1 << (size - 1).bit_length()), WIDTH)
-        self._modes, self._noises = _aligned_zeros(2, -(-size // lanes), mesh.nodes, lanes)
+        lanes = max(min(max(block // mesh.nodes, 2 * WIDTH), 1 << (size - 1).bit_length()), WIDTH)
+        self._modes, self._noises = aligned_zeros(2, -(-size // lanes), mesh.nodes, lanes)
         self._modes[:] = initial[:, np.newaxis]
-        self._scratch = _aligned_zeros(4, mesh.nodes, lanes)
+        self._scratch = aligned_zeros(4, mesh.nodes, lanes)
 
     def advance(self, normals: Floats, draws_before: int) -> None:
         scheme, terms = self._scheme, (self._drift, self._volatility)

@@ -13,6 +13,7 @@ from mimc_spde.formulas.jumps import with_jumps_averaged
 from mimc_spde.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
 from mimc_spde.parabolic import program_kernel as machine
 from mimc_spde.parabolic.axis import Axis
+from mimc_spde.parabolic.rows_kernel import aligned_zeros
 
 Evaluator = Callable[[int, Floats, Floats], None]
 """Does what `machine.run` does with a program, in Python."""
@@ -56,7 +57,8 @@ class MeshTerm:
         key, (known_key, known) = (times[0], times[-1], len(times)), self._latest
         if known is None or key != known_key:
             self._latest = key, (known := self._translated(times))
-        return known._replace(registers=np.empty_like(known.registers))  # each thread has its own
+        registers = aligned_zeros(*known.registers.shape)  # each thread has its own
+        return known._replace(registers=registers)
 
     def _translated(self, times: Floats) -> machine.Program:
         term, moments = self._over_steps(times)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mimc_core import Floats, compiled
 
-STRIP = 1024
+STRIP = 512
 
 U = -1
 """In place of a register, this stands for the solution."""
@@ -103,9 +103,9 @@ def run(program: Program, step: int, u: Floats, out: Floats) -> None:
     """Fill `out` with the formula's values for `u`. Both have the shape (nodes, lanes)."""
     code, scalars, profiles, registers = program
     lanes, width = u.shape[1], min(u.size, STRIP)
+    flat_u, flat_out = u.reshape(-1), out.reshape(-1)
     for start in range(0, u.size, width):
-        inputs = u.reshape(-1)[start : start + width]
-        outputs = out.reshape(-1)[start : start + width]
+        inputs, outputs = flat_u[start : start + width], flat_out[start : start + width]
         for line in range(len(code)):
             operation, operand, first, second, target = code[line]
             result = registers[target, :width] if line < len(code) - 1 else outputs

@@ -4,9 +4,11 @@ numba leaves loops as short as a row unvectorised, so the innermost ones are wri
 vector type. Every lane goes through the same operations. Nothing here checks bounds.
 """
 
+import math
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -23,7 +25,15 @@ if numba.config.DISABLE_JIT:
 WIDTH = 8
 """The lanes of one vector. A row holds a multiple of this many."""
 
+_CACHE_LINE = 64
 _VECTOR, _LANE = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """A vector that straddles two cache lines takes twice as long to move."""
+    spare = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
+    first = -spare.ctypes.data % _CACHE_LINE // 8
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
@@ -133,33 +143,33 @@ def mix_in_normals(
 
 
 @compiled
-def to_modes(values: Floats, axes: Any) -> None:
-    """Go from nodes to modes in place. `axes` has a `Transform` for each axis."""
+def _transform(values: Floats, axes: Any, backwards: bool) -> None:
     span = values.size
     for pairs, matrices, modes, _ in axes:
         stride = span // len(modes)
+        is_paired = stride % (2 * WIDTH) == 0  # two vectors then share the loads of a matrix
+        start, step = (len(pairs) - 1, -1) if backwards else (0, 1)
+        upper, lower = (2, 1) if backwards else (1, 2)
         for first in range(0, values.size if len(pairs) else 0, span):
-            for at in range(first, first + stride, WIDTH):
-                for k in range(len(pairs)):
-                    a, b, c, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
-                    _rotate(
-                        values, at + pairs[k, 0] * stride, at + pairs[k, 1] * stride, a, b, c, d
-                    )
+            for at in range(first, first + stride, WIDTH << is_paired):
+                for count in range(len(pairs)):
+                    k = numba.uintp(start + step * count)  # unsigned, or each use tests its sign
+                    i, j = at + pairs[k, 0] * stride, at + pairs[k, 1] * stride
+                    a, d = matrices[k, 0], matrices[k, 3]
+                    b, c = matrices[k, upper], matrices[k, lower]
+                    _rotate(values, i, j, a, b, c, d)
+                    if is_paired:
+                        _rotate(values, i + WIDTH, j + WIDTH, a, b, c, d)
         span = stride
+
+
+@compiled
+def to_modes(values: Floats, axes: Any) -> None:
+    """Go from nodes to modes in place. `axes` has a `Transform` for each axis."""
+    _transform(values, axes, False)
 
 
 @compiled
 def to_nodes(values: Floats, axes: Any) -> None:
     """Undo `to_modes`, by the transposed rotations from last to first."""
-    span = values.size
-    for pairs, matrices, modes, _ in axes:
-        stride = span // len(modes)
-        for first in range(0, values.size if len(pairs) else 0, span):
-            for at in range(first, first + stride, WIDTH):
-                for back in range(len(pairs)):
-                    k = numba.uintp(len(pairs) - 1 - back)  # unsigned, or each use tests its sign
-                    a, c, b, d = matrices[k, 0], matrices[k, 1], matrices[k, 2], matrices[k, 3]
-                    _rotate(
-                        values, at + pairs[k, 0] * stride, at + pairs[k, 1] * stride, a, b, c, d
-                    )
-        span = stride
+    _transform(values, axes, True)

@@ -62,6 +62,11 @@ def _nudge(u: Floats, drift: Floats, step: float, nudged: Floats) -> None:
 @compiled
 def _cut(u: Floats, drift: Floats, step: float, nudged: Floats, nudged_drift: Floats) -> None:
     """Divide the drift f by max(1, -step f'), so that no step goes further than Newton's."""
+    steep = 0
+    for i in range(u.size):
+        steep += step * (drift[i] - nudged_drift[i]) > nudged[i] - u[i]
+    if not steep:  # which is usual, and spares the divisions
+        return
     for i in range(u.size):
         rise, fall = nudged[i] - u[i], step * (drift[i] - nudged_drift[i])
         drift[i] *= rise / fall if fall > rise else 1.0
