@@ -27,10 +27,10 @@ def values(indices=((0, 0),), size=3, **options):
     return SPDE(**options).sample(list(indices), mimc.Noise(size, seed=1))
 
 
-@pytest.mark.parametrize("cells", [2, 4, 8, 64, 1024])
+@pytest.mark.parametrize(("cells", "lanes"), [(2, 16), (4, 8), (8, 16), (64, 24), (1024, 32)])
 @pytest.mark.parametrize(("boundary", "scipys"), [("dirichlet", fft.dst), ("neumann", fft.dct)])
-def test_the_rotations_make_scipys_transforms(boundary, scipys, cells):
-    nodal = np.random.default_rng(1).normal(size=(cells, 16))
+def test_the_rotations_make_scipys_transforms(boundary, scipys, cells, lanes):
+    nodal = np.random.default_rng(1).normal(size=(cells, lanes))
     rows, made = nodal.copy(), transform(boundary, cells)
     to_modes(rows, (made, IDENTITY))
     expected = scipys(nodal, axis=0, norm="ortho")[made.modes] * made.signs[:, None]

@@ -12,6 +12,7 @@ from mimc_spde.formulas import Formula, Term
 from mimc_spde.formulas.jumps import with_jumps_averaged
 from mimc_spde.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
 from mimc_spde.parabolic import program_kernel as machine
+from mimc_spde.parabolic import slopes
 from mimc_spde.parabolic.axis import Axis
 from mimc_spde.parabolic.rows_kernel import aligned_zeros
 
@@ -39,6 +40,11 @@ class MeshTerm:
         """Its value at each node, in one flat array."""
         u = np.reshape(u, self._shape) if np.ndim(u) else u
         return np.broadcast_to(self._term(**self._places, u=u, t=t), self._shape).ravel()
+
+    def gentle_radius(self, T: float, step: float) -> float:
+        if isinstance(self._term, Formula):
+            return slopes.gentle_radius(self._term.tree, self._places, T, step)
+        return slopes.NOWHERE
 
     def evaluator(self, times: Floats) -> Evaluator:
         """For the steps between `times`."""

@@ -55,6 +55,7 @@ def discretised(equation: Equation, mesh: Mesh, finest: Mesh) -> Discretisation:
     resolved = [each < axis.mode_count for axis, each in zip(axes, modes, strict=True)]
     kept, ones = reduce(np.multiply.outer, resolved).ravel(), np.ones(mesh.nodes)
     named_axes = dict(zip(equation.axis_names, axes, strict=True))
+    drift = MeshTerm(equation.drift, named_axes)
     volatility = MeshTerm(equation.volatility, named_axes)
 
     if equation.spectrum is None or not equation.has_noise:
@@ -89,12 +90,12 @@ def discretised(equation: Equation, mesh: Mesh, finest: Mesh) -> Discretisation:
         ones=ones,
         has_drift=equation.drift != ZERO,
         drift_reads_u="u" in equation.drift.variables,
+        gentle_radius=drift.gentle_radius(equation.T, step),
         noise_goes_to_nodes=not equation.has_constant_noise,
     )
     initial = MeshTerm(equation.initial, named_axes).at_nodes()
     if not np.isfinite(initial).all():
         raise ConfigError("it is not finite everywhere in the domain", "initial")
-    drift = MeshTerm(equation.drift, named_axes)
     return Discretisation(scheme, kept * _modes_of(initial, mesh), drift, volatility)
 
 

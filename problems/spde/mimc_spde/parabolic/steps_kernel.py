@@ -40,6 +40,8 @@ class Scheme(NamedTuple):
     ones: Floats
     has_drift: bool
     drift_reads_u: bool
+    gentle_radius: float
+    """The drift needs no cut where |u| is less than this."""
     noise_goes_to_nodes: bool
 
 
@@ -60,16 +62,13 @@ def _nudge(u: Floats, drift: Floats, step: float, nudged: Floats) -> None:
 
 
 @compiled
-def _cut(u: Floats, drift: Floats, step: float, nudged: Floats, nudged_drift: Floats) -> None:
+def _cut(u: Floats, drift: Floats, scheme: Scheme, nudged: Floats, nudged_drift: Floats) -> None:
     """Divide the drift f by max(1, -step f'), so that no step goes further than Newton's."""
-    steep = 0
     for i in range(u.size):
-        steep += step * (drift[i] - nudged_drift[i]) > nudged[i] - u[i]
-    if not steep:  # which is usual, and spares the divisions
-        return
-    for i in range(u.size):
-        rise, fall = nudged[i] - u[i], step * (drift[i] - nudged_drift[i])
-        drift[i] *= rise / fall if fall > rise else 1.0
+        rise, fall = nudged[i] - u[i], scheme.step * (drift[i] - nudged_drift[i])
+        # The radius is tested again so that rounding cannot make a path depend on its neighbours.
+        is_steep = (fall > rise) & (abs(u[i]) >= scheme.gentle_radius)
+        drift[i] *= rise / fall if is_steep else 1.0
 
 
 @compiled
@@ -79,11 +78,11 @@ def _multiply(values: Floats, factors: Floats) -> None:
 
 
 @compiled
-def _is_lost(modes: Floats) -> bool:
-    kept = 0
-    for i in range(modes.size):
-        kept += abs(modes[i]) < LARGEST
-    return kept < modes.size
+def _leaves(values: Floats, radius: float) -> bool:
+    inside = 0
+    for i in range(values.size):
+        inside += abs(values[i]) < radius
+    return inside < values.size
 
 
 @compiled
@@ -125,13 +124,13 @@ def march(
             mix(state, scheme.decay, noise, scheme.of_noise)
             if scheme.has_drift:
                 _evaluate(drift, step, u, values)
-                if scheme.drift_reads_u:
+                if scheme.drift_reads_u and _leaves(flat[0], scheme.gentle_radius):
                     _nudge(flat[0], flat[1], scheme.step, flat[2])
                     _evaluate(drift, step, nudged, nudged_values)
-                    _cut(flat[0], flat[1], scheme.step, flat[2], flat[3])
+                    _cut(flat[0], flat[1], scheme, flat[2], flat[3])
                 to_modes(values, axes)
                 mix(state, scheme.ones, values, scheme.of_drift)
-            if _is_lost(state.reshape(-1)):
+            if _leaves(state.reshape(-1), LARGEST):
                 return step
             step += 1
     return -1
