@@ -19,7 +19,7 @@ from mimc_core.config.layers import Source
 from mimc_core.config.values import convert
 from mimc_core.display.progress import progress_bar
 from mimc_core.engine.long_run_notice import LongRunNotice, log
-from mimc_core.engine.loop import predict, result_so_far, solve
+from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
@@ -159,9 +159,16 @@ def _passing_on(stop: Stop, result: Result) -> Result:
     return result
 
 
-def plan(config: Source, tol: float | Iterable[float] | None = None, **overrides: Any) -> Plan:
-    """Predict the indices, samples and time for a sampler or a config, from a short pilot."""
-    return plan_job(make_job(config, {"tol": tol, **overrides}))
+def plan(
+    config: Source,
+    tol: float | Iterable[float] | None = None,
+    *,
+    seconds: float = PLAN_SECONDS,
+    **overrides: Any,
+) -> Plan:
+    """Predict the indices, samples and time of a run, from a pilot of at most about `seconds`."""
+    limit = positive("seconds", convert(seconds, float, "seconds"))
+    return plan_job(make_job(config, {"tol": tol, **overrides}), limit)
 
 
 def rates(
@@ -204,9 +211,9 @@ def start_job(
     return runs.start(job, directory, stop, watchers)
 
 
-def plan_job(job: Job) -> Plan:
+def plan_job(job: Job, seconds: float) -> Plan:
     with prefixing_problem_keys(job):
-        return predict(job)
+        return predict(job, seconds)
 
 
 def survey_job(

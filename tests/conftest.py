@@ -4,6 +4,7 @@ import math
 import os
 import time
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -48,7 +49,9 @@ def clock(monkeypatch):
 @pytest.fixture
 def untimed_plans(monkeypatch):
     """A plan's pilot ends when its forecast has settled, however slow the machine is."""
-    monkeypatch.setattr("mimc_core.engine.loop.PLAN_SECONDS", 600.0)
+    monkeypatch.setitem(import_module("mimc_core").plan.__kwdefaults__, "seconds", 600.0)
+    for module in ("cli.run", "engine.comparison"):
+        monkeypatch.setattr(import_module(f"mimc_core.{module}"), "PLAN_SECONDS", 600.0)
     monkeypatch.setattr("mimc_core.engine.session._PLAN_AFTER_SECONDS", 0.0)
     monkeypatch.setattr("mimc_core.engine.session._FORECAST_SHARE", math.inf)
 

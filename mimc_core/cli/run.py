@@ -11,9 +11,11 @@ from mimc_core.cli.interrupts import TerminalStop
 from mimc_core.cli.terminal import ExitStatus, complain, show
 from mimc_core.cli.watchdog import abandoning_after
 from mimc_core.config.jobs import make_job
+from mimc_core.config.values import convert
 from mimc_core.display.progress import progress_bar
 from mimc_core.engine.loop import PLAN_SECONDS
 from mimc_core.errors import ConfigError
+from mimc_core.planning.goal import positive
 from mimc_core.result import Result
 
 
@@ -30,16 +32,23 @@ def run(
     plan: Annotated[
         bool, typer.Option("--plan", help="Only predict indices, samples and time, from a pilot.")
     ] = False,
+    plan_seconds: Annotated[
+        str | None,
+        typer.Option(metavar="T", help=f"--plan, with a pilot of T seconds, not {PLAN_SECONDS:g}."),
+    ] = None,
     show_all: options.All = False,
     as_json: options.Json = False,
 ) -> None:
     """Estimate the mean, or another statistic, to a tolerance."""
     job = make_job(config, options.overrides(assignments, tol=tol, seed=seed, workers=workers))
+    plan = plan or plan_seconds is not None
     if plan and out is not None:
         raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
     if plan:
-        with progress_bar("running a pilot"), abandoning_after(PLAN_SECONDS):
-            predicted = api.plan_job(job)
+        given = convert(plan_seconds or PLAN_SECONDS, float, "--plan-seconds")
+        seconds = positive("--plan-seconds", given)
+        with progress_bar("running a pilot"), abandoning_after(seconds):
+            predicted = api.plan_job(job, seconds)
         show(predicted, as_json=as_json, show_all=show_all)
         return
     directory = None if out is None else out.expanduser().absolute()

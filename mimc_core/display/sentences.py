@@ -20,6 +20,7 @@ from mimc_core.result import (
 )
 
 _UNREACHABLE = "The budget, or the indices that are allowed, will not reach the tolerance."
+_LONGER_PILOT = "give it more --plan-seconds"
 _UNSETTLED = "It is too early to tell: the pilot ended before its prediction settled."
 
 
@@ -79,9 +80,12 @@ def prediction(plan: Plan) -> list[str]:
     config = plan.pilot.config
     pilot = f"a pilot ran {_spent(plan.pilot)}"
     if math.isnan(plan.work):
-        return [pilot, "no prediction: the pilot did not finish its first samples"]
+        return [
+            pilot,
+            f"no prediction: the pilot did not finish its first samples; {_LONGER_PILOT}",
+        ]
     if _sees_no_end(plan):
-        return [pilot, "no prediction: the pilot did not get far enough to see the end of the run"]
+        return [pilot, f"no prediction: the pilot did not see the end of the run; {_LONGER_PILOT}"]
     goal = tolerance_text(config) or budget_text(config) or "the fixed samples"
     bias = (rms if is_rms(config) else np.max)(flat(plan.bias))
     figures = f"{duration(plan.seconds)}, work {plan.work:.3g}, bias {bias:.1e}"

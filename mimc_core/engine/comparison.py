@@ -15,11 +15,11 @@ from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert, plain
-from mimc_core.engine.loop import predict, solve
+from mimc_core.engine.loop import PLAN_SECONDS, predict, solve
 from mimc_core.errors import ConfigError, MimcError, where_raised
 from mimc_core.outputs import Form, flat
 from mimc_core.planning.goal import positive
-from mimc_core.result import Comparison, ComparisonRow, Result, per_output
+from mimc_core.result import Comparison, ComparisonRow, Plan, Result, per_output
 
 PREDICT_ABOVE_SECONDS = 3.0
 
@@ -73,24 +73,15 @@ class Study:
                 job,
                 watchers=[lambda progress: "warm" if progress.state.index_set.indices else None],
             )
-        plan = predict(job)
-        finished = plan.pilot.converged
-        if (
-            not finished
-            and not plan.seconds <= self.predict_above
-            and self.predict_above < math.inf
-        ):
-            return ComparisonRow(
-                label=label,
-                tol=tol,
-                status="predicted",
-                work=plan.work,
-                seconds=plan.seconds,
-                tol2_work=tol * tol * plan.work,
-                warnings=[] if plan.reachable else ["predicted to stop short of the tolerance"],
-            )
-        runs = [plan.pilot if finished else solve(job)]
-        runs += [solve(attrs.evolve(job, seed=job.seed + n)) for n in range(1, self.repeats)]
+        runs = []
+        if self.predict_above < math.inf:
+            plan = predict(job, max(self.predict_above, PLAN_SECONDS))
+            if plan.pilot.converged:
+                runs.append(plan.pilot)
+            elif not plan.seconds <= self.predict_above:
+                return _predicted(label, tol, plan)
+        seeds = range(job.seed + len(runs), job.seed + self.repeats)
+        runs += [solve(attrs.evolve(job, seed=seed)) for seed in seeds]
         return _measured(label, tol, runs, job.statistic.exact_value(job.sampler))
 
 
@@ -162,6 +153,21 @@ def _labels(sources: Sequence[Any], jobs: Sequence[Job]) -> list[str]:
     if len(set(labels)) == len(labels):
         return labels
     return [f"{label} #{position}" for position, label in enumerate(labels, 1)]
+
+
+def _predicted(label: str, tol: float, plan: Plan) -> ComparisonRow:
+    warnings = [] if plan.reachable else ["predicted to stop short of the tolerance"]
+    if math.isnan(plan.work):
+        warnings = ["no prediction: the pilot's first samples take longer than predict_above"]
+    return ComparisonRow(
+        label=label,
+        tol=tol,
+        status="predicted",
+        work=plan.work,
+        seconds=plan.seconds,
+        tol2_work=tol * tol * plan.work,
+        warnings=warnings,
+    )
 
 
 def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> ComparisonRow:

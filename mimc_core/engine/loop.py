@@ -86,16 +86,15 @@ def _repeated(empirical: EmpiricalMoments, times: int) -> Round:
     return Round(empirical.index_set, {term: times * int(n) for term, n in counts})
 
 
-def predict(job: Job) -> Plan:
-    """Run the first few rounds, and predict the rest from them."""
+def predict(job: Job, seconds: float) -> Plan:
+    """Run the first few rounds, for at most `seconds`, and predict the rest from them."""
 
     def enough(progress: Progress) -> str | None:
         known = progress.forecast
         done = known and known.settled and progress.work > _PLAN_SHARE * known.work
         return _ONLY_A_PILOT if done else None
 
-    seconds = min(PLAN_SECONDS, job.goal.max_seconds or math.inf)
-    limit = TimeLimit(seconds, "the pilot's time ran out")
+    limit = TimeLimit(min(seconds, job.goal.max_seconds or math.inf), "the pilot's time ran out")
     with open_session(job, State(), [enough], limit) as session:
         pilot, hierarchy = _iterate(session), session.hierarchy
         model = model_so_far(hierarchy)

@@ -104,7 +104,7 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
             face = "white" if row.status == "predicted" else style["color"]
             marker: dict[str, Any] = style | ({"marker": "x"} if row.status == "missed" else {})
             ax.plot(*points[n], markerfacecolor=face, zorder=3, **marker)
-        handles.append(legend_entry(literal(label) + ("" if rows else " (failed)"), **style))
+        handles.append(legend_entry(literal(label) + ("" if rows else " (no figure)"), **style))
     statuses = {row.status for row in shown}
     if "predicted" in statuses:
         handles.append(

@@ -1,5 +1,6 @@
 """A few cases on a clock that the sampler moves; benchmarks/deadlines.py has the true times."""
 
+import math
 import threading
 import time
 
@@ -13,9 +14,7 @@ from mimc_core.checkpoint import saved_result
 LIMIT = 60
 
 
-@pytest.fixture(autouse=True)
-def long_plans(monkeypatch, unchecked):
-    monkeypatch.setattr("mimc_core.engine.loop.PLAN_SECONDS", LIMIT)
+pytestmark = pytest.mark.usefixtures("unchecked")
 
 
 @pytest.fixture
@@ -28,7 +27,7 @@ def instant_sleep(monkeypatch, clock):
 
 def run_or_pilot(verb, sampler, **keys):
     if verb == "plan":
-        return mimc.plan(sampler, 1e-4, seed=1, **keys).pilot
+        return mimc.plan(sampler, 1e-4, seconds=LIMIT, seed=1, **keys).pilot
     return mimc.estimate(sampler, 1e-4, seed=1, max_seconds=LIMIT, **keys)
 
 
@@ -40,6 +39,17 @@ def test_a_slow_sampler_is_not_called_long_past_the_limit(clock, level, verb):
     assert 0 < clock[0] <= LIMIT + 4  # a second of start-up, and a last task of two or three
     assert result.indices
     assert not result.converged
+
+
+@pytest.mark.usefixtures("instant_sleep")
+def test_a_costly_sampler_is_predicted_if_its_pilot_has_the_time():
+    slow, keys = Slow(seconds=1), {"seed": 1, "backend": "serial"}
+    assert math.isnan(mimc.plan(slow, 1e-4, seconds=2, **keys).work)
+    assert mimc.plan(slow, 1e-4, seconds=600, **keys).work > 1e6  # the variance is about 0.04
+    hasty, patient = (mimc.compare([slow], 1e-4, predict_above=s, **keys).rows[0] for s in (3, 600))
+    assert math.isnan(hasty.work)
+    assert "predict_above" in hasty.warnings[0]
+    assert patient.work > 1e6
 
 
 @pytest.mark.parametrize("level", [1, 2])
