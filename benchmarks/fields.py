@@ -1,4 +1,4 @@
-"""The tables of docs/problems/fields.md. `--largest` adds the set-up of the largest expansions."""
+"""The speed of the Gaussian fields. `--largest` adds the set-up of the largest expansions."""
 
 import argparse
 import time

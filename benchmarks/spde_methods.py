@@ -25,7 +25,7 @@ def main():
         preset = mimc.registered("mimc_presets")[name]
         configs = {method.upper(): {**preset, "method": method} for method in METHODS}
         comparison = mimc.compare(
-            configs, tolerances, repeats=3, predict_above=20, seed=1, sampling="random"
+            configs, tolerances, repeats=3, predict_above=60, seed=1, sampling="random"
         )
         for tol in tolerances:
             rows = [described(row) for row in comparison.rows if row.tol == tol]
