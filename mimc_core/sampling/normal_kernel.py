@@ -55,12 +55,17 @@ def open_uniform(bits: np.uint64) -> float:
 
 
 @inlined
-def _log(x: float) -> float:
-    """The logarithm of a positive normal number. The library's would stop vectorisation."""
+def _reduced(x: float) -> tuple[float, float]:
+    """The exponent and a small s with x = 2^exponent (1 + s) / (1 - s), for a positive normal x."""
     shifted = bits_of(x) + (_ONE - _ROOT_HALF)
     exponent = float_of((shifted >> np.uint64(52)) | _TWO_TO_52) - (2.0**52 + 1023)
     mantissa = float_of((shifted & _MANTISSA) + _ROOT_HALF)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return exponent, (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inlined
+def _log(exponent: float, s: float) -> float:
+    """The logarithm of a `_reduced` number. The library's would stop vectorisation."""
     series = _ATANH[0]
     for k in range(1, len(_ATANH)):
         series = multiply_add(series, s * s, _ATANH[k])
@@ -91,14 +96,19 @@ def _tail_quantile(u: float) -> float:
 
 
 @subroutine
-def normal_quantiles(uniforms: Floats, scale: float, out: Floats) -> None:
-    """Fill `out`, which must not overlap `uniforms`, with their normal quantiles times `scale`."""
+def normal_quantiles(uniforms: Floats, scale: float, out: Floats, scratch: Floats) -> None:
+    """Fill `out` with the normal quantiles of `uniforms`, times `scale`.
+
+    `scratch` must be at least as long, and no two of the arrays may overlap.
+    """
     tails = 0
-    # Two short loops overlap their iterations better than one long one.
+    # Three short loops overlap their iterations better than one long one.
     for i in range(out.size):
         product = 4.0 * uniforms[i] * (1.0 - uniforms[i])
-        out[i] = -_CENTRE - _log(product)
+        scratch[i], out[i] = _reduced(product)
         tails += product < _TAIL
+    for i in range(out.size):
+        out[i] = -_CENTRE - _log(scratch[i], out[i])
     for i in range(out.size):
         out[i] = scale * _central_quantile(uniforms[i], out[i])
     i = 0

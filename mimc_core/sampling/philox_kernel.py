@@ -53,14 +53,14 @@ def fill(
     """Uniforms, or normals times `scale`, from word `skip` (0 or 1) of the counter (low, high)."""
     flat = out.reshape(out.size)
     words = np.uint64(key), np.uint64(low), np.uint64(high)
-    uniforms = np.empty(BLOCK)
+    uniforms, scratch = np.empty(BLOCK), np.empty(BLOCK)
     done = 0
     while done < flat.size:
         count = min(BLOCK - skip, flat.size - done)
         _uniform_pairs((skip + count + 1) // 2, (*words, (done + 1) // 2, uniforms))
         source, target = uniforms[skip : skip + count], flat[done : done + count]
         if normal:
-            normal_quantiles(source, scale, target)
+            normal_quantiles(source, scale, target, scratch)
         else:
             for i in range(count):
                 target[i] = source[i]

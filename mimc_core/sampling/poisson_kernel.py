@@ -31,7 +31,7 @@ def poisson_quantiles(
     uniforms: Floats, rates: Floats, largest: float, out: NDArray[np.int64]
 ) -> int:
     """Fill `out`, and give -1; or give the position of the first rate that is out of range."""
-    normal = np.empty(1)
+    normal, scratch = np.empty(1), np.empty(1)
     for i in range(out.size):
         rate = rates[i]
         if not 0.0 <= rate <= largest:
@@ -39,7 +39,7 @@ def poisson_quantiles(
         if rate >= _SUMMED_BELOW:
             # The count is the whole part of a smooth function of the normal quantile w. Its
             # Cornish-Fisher expansion decides, unless an integer is within the remainder's bound.
-            normal_quantiles(uniforms[i : i + 1], 1.0, normal)
+            normal_quantiles(uniforms[i : i + 1], 1.0, normal, scratch)
             w, root = normal[0], math.sqrt(rate)
             x = rate + (root * w + (2.0 + w * w) / 6.0 - w * (2.0 + w * w) / (72.0 * root))
             doubt = (2.0 + w * w) ** 2 / (40.0 * rate)

@@ -123,7 +123,7 @@ def fill(
         for point in range(points):
             first = row * LANES + point * replicates
             offsets[first : first + replicates] = _coordinate(directions, dimension, point)
-    uniforms = np.empty(size)
+    uniforms, scratch = np.empty(size), np.empty(BLOCK)
     tile = np.empty(size) if normal else uniforms
     done, previous = 0, 0
     while done < len(out):
@@ -133,7 +133,7 @@ def fill(
         _scramble_tile(corner, offsets, keys, uniforms)
         if normal:
             for at in range(0, size, BLOCK):
-                normal_quantiles(uniforms[at : at + BLOCK], scale, tile[at : at + BLOCK])
+                normal_quantiles(uniforms[at : at + BLOCK], scale, tile[at : at + BLOCK], scratch)
         if len(weights):
             _cut_intervals(intervals, weights, tile)
         _write_rows(intervals, tile, skip, out[done : done + LANES - skip])

@@ -42,7 +42,7 @@ def test_quantiles_are_accurate_out_to_the_extreme_uniforms():
     small = 2.0 ** -np.linspace(1, 53, 20_000)
     u = np.concatenate([small, 1 - small, np.linspace(0, 1, 20_000)[1:-1], 0.5 + small[1:]])
     z = np.empty_like(u)
-    normal_quantiles(u, 1.0, z)
+    normal_quantiles(u, 1.0, z, np.empty_like(u))
     np.testing.assert_allclose(z, ndtri(u), rtol=3e-15)
 
 
