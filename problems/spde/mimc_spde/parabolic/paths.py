@@ -58,6 +58,13 @@ def _normals(equation: Equation, finest: Mesh, noise: Noise) -> Iterator[Floats]
     yield last
 
 
+def _lanes(paths: int, nodes: int, block: int) -> int:
+    """How many paths go side by side: a power of two, and at least one vector."""
+    fill_the_block = max(block // nodes, 2 * WIDTH)  # the transforms are fastest on two vectors
+    hold_all_paths = max(1 << (paths - 1).bit_length(), WIDTH)
+    return min(fill_the_block, hold_all_paths)
+
+
 class Paths:
     """It is a `Solution` for `Quantities`."""
 
@@ -66,8 +73,7 @@ class Paths:
         self._scheme, initial, self._drift, self._volatility = discretised(equation, mesh, finest)
         terms = equation.drift, equation.volatility
         self._is_compiled = all(isinstance(each, Formula) for each in terms)
-        block = _COMPILED_BLOCK if self._is_compiled else _PYTHON_BLOCK
-        lanes = max(min(max(block // mesh.nodes, 2 * WIDTH), 1 << (size - 1).bit_length()), WIDTH)
+        lanes = _lanes(size, mesh.nodes, _COMPILED_BLOCK if self._is_compiled else _PYTHON_BLOCK)
         self._modes, self._noises = aligned_zeros(2, -(-size // lanes), mesh.nodes, lanes)
         self._modes[:] = initial[:, np.newaxis]
         self._scratch = aligned_zeros(4, mesh.nodes, lanes)
