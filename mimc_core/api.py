@@ -16,14 +16,13 @@ from mimc_core.checks.findings import CheckResult
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
-from mimc_core.config.values import convert
+from mimc_core.config.values import convert, positive_number
 from mimc_core.display.progress import progress_bar
 from mimc_core.engine.long_run_notice import LongRunNotice, log
 from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
-from mimc_core.planning.goal import positive
 from mimc_core.planning.state import State
 from mimc_core.report.files import refuse_results
 from mimc_core.result import Plan, RatesResult, Result
@@ -167,7 +166,7 @@ def plan(
     **overrides: Any,
 ) -> Plan:
     """Predict the indices, samples and time of a run, from a pilot of at most about `seconds`."""
-    limit = positive("seconds", convert(seconds, float, "seconds"))
+    limit = positive_number(seconds, "seconds")
     return plan_job(make_job(config, {"tol": tol, **overrides}), limit)
 
 
@@ -187,7 +186,7 @@ def check(config: Source, *, seconds: float = CHECK_SECONDS, **overrides: Any) -
 
 
 def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> CheckResult:
-    limit = positive("seconds", convert(seconds, float, "seconds"))
+    limit = positive_number(seconds, "seconds")
     job = make_job(config, overrides, needs_goal=False, default_seed=0)
     with prefixing_problem_keys(job):
         return examine(job, limit)

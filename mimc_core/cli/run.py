@@ -11,11 +11,10 @@ from mimc_core.cli.interrupts import TerminalStop
 from mimc_core.cli.terminal import ExitStatus, complain, show
 from mimc_core.cli.watchdog import abandoning_after
 from mimc_core.config.jobs import make_job
-from mimc_core.config.values import convert
+from mimc_core.config.values import positive_number
 from mimc_core.display.progress import progress_bar
 from mimc_core.engine.loop import PLAN_SECONDS
 from mimc_core.errors import ConfigError
-from mimc_core.planning.goal import positive
 from mimc_core.result import Result
 
 
@@ -45,8 +44,7 @@ def run(
     if plan and out is not None:
         raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
     if plan:
-        given = convert(plan_seconds or PLAN_SECONDS, float, "--plan-seconds")
-        seconds = positive("--plan-seconds", given)
+        seconds = positive_number(plan_seconds or PLAN_SECONDS, "--plan-seconds")
         with progress_bar("running a pilot"), abandoning_after(seconds):
             predicted = api.plan_job(job, seconds)
         show(predicted, as_json=as_json, show_all=show_all)

@@ -15,6 +15,7 @@ import numpy as np
 
 from mimc_core.config.keys import spelling
 from mimc_core.errors import ConfigError
+from mimc_core.planning.goal import positive
 
 _SEQUENCES = (list, tuple, set, frozenset, Sequence, Collection, Iterable)
 _SCALARS = {bool: "true or false", int: "a whole number", float: "a number", str: "a text"}
@@ -204,6 +205,10 @@ def convert(value: Any, kind: Any, key: str) -> Any:
     if _has_decimal_comma(value):
         what += " (write decimals with a point, and no thousands separator)"
     raise ConfigError.expected(key, what, value)
+
+
+def positive_number(value: Any, key: str) -> float:
+    return positive(key, convert(value, float, key))
 
 
 def placeholder(thing: object) -> str:

@@ -20,7 +20,6 @@ from mimc_core.result import (
 )
 
 _UNREACHABLE = "The budget, or the indices that are allowed, will not reach the tolerance."
-_LONGER_PILOT = "give it more --plan-seconds"
 _UNSETTLED = "It is too early to tell: the pilot ended before its prediction settled."
 
 
@@ -80,12 +79,9 @@ def prediction(plan: Plan) -> list[str]:
     config = plan.pilot.config
     pilot = f"a pilot ran {_spent(plan.pilot)}"
     if math.isnan(plan.work):
-        return [
-            pilot,
-            f"no prediction: the pilot did not finish its first samples; {_LONGER_PILOT}",
-        ]
+        return [pilot, _no_prediction(plan, "finish its first samples")]
     if _sees_no_end(plan):
-        return [pilot, f"no prediction: the pilot did not see the end of the run; {_LONGER_PILOT}"]
+        return [pilot, _no_prediction(plan, "see the end of the run")]
     goal = tolerance_text(config) or budget_text(config) or "the fixed samples"
     bias = (rms if is_rms(config) else np.max)(flat(plan.bias))
     figures = f"{duration(plan.seconds)}, work {plan.work:.3g}, bias {bias:.1e}"
@@ -96,6 +92,13 @@ def prediction(plan: Plan) -> list[str]:
     if plan.reachable:
         return [pilot, f"predicted for {goal}: {figures}", *likely]
     return [pilot, f"predicted to stop SHORT of {goal}: {figures}", *likely]
+
+
+def _no_prediction(plan: Plan, undone: str) -> str:
+    way_out = "raise --plan-seconds (seconds= in Python)"
+    if plan.pilot.config.get("max_seconds") is not None:
+        way_out += ", and max_seconds if that is less"
+    return f"no prediction: the pilot did not {undone}; {way_out}"
 
 
 def _sees_no_end(plan: Plan) -> bool:

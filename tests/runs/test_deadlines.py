@@ -52,6 +52,16 @@ def test_a_costly_sampler_is_predicted_if_its_pilot_has_the_time():
     assert patient.work > 1e6
 
 
+@pytest.mark.usefixtures("instant_sleep")
+@pytest.mark.parametrize("budget", [{}, {"max_seconds": 2}])
+def test_a_pilot_without_a_prediction_names_each_limit_that_it_had(budget):
+    slow, keys = Slow(seconds=1), {"seed": 1, "backend": "serial", **budget}
+    advice = str(mimc.plan(slow, 1e-4, **keys)).partition("no prediction")[2]
+    (row,) = mimc.compare([slow], 1e-4, **keys).rows
+    assert "seconds=" in advice
+    assert ("max_seconds" in advice) == ("max_seconds" in row.warnings[0]) == bool(budget)
+
+
 @pytest.mark.parametrize("level", [1, 2])
 @pytest.mark.parametrize("verb", ["run", "plan"])
 def test_a_hung_sampler_keeps_no_run_or_plan_waiting(clock, level, verb):
