@@ -158,7 +158,9 @@ def _labels(sources: Sequence[Any], jobs: Sequence[Job]) -> list[str]:
 def _predicted(label: str, tol: float, plan: Plan) -> ComparisonRow:
     warnings = [] if plan.reachable else ["predicted to stop short of the tolerance"]
     if math.isnan(plan.work):
-        limits = "predict_above" + " or max_seconds" * bool(plan.pilot.config.get("max_seconds"))
+        limits = "predict_above"
+        if plan.pilot.config.get("max_seconds") is not None:
+            limits += " or max_seconds"
         warnings = [f"no prediction: the pilot's first samples take longer than {limits}"]
     return ComparisonRow(
         label=label,
