@@ -19,8 +19,8 @@ from mimc_core.index_sets import (
     TotalDegree,
 )
 from mimc_core.indices import Floats, Index
+from mimc_core.inference.rates import fit_rates
 from mimc_core.models import Models, model
-from mimc_core.planning.rates import fit_rates
 from mimc_core.plugins.discovery import register, registered
 from mimc_core.plugins.hooks import hookimpl, hookspec
 from mimc_core.report import read_result, write_report

@@ -23,7 +23,7 @@ from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
-from mimc_core.planning.state import State
+from mimc_core.ledger.ledger import Ledger
 from mimc_core.report.files import refuse_results
 from mimc_core.result import Plan, RatesResult, Result
 from mimc_core.sampler import Sampler
@@ -193,12 +193,12 @@ def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> 
 
 
 def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:
-    state, reason = State(), "interrupted by Ctrl-C"
+    ledger, reason = Ledger(), "interrupted by Ctrl-C"
     try:
         with prefixing_problem_keys(job):
-            return solve(job, state, [LongRunNotice(), *watchers])
+            return solve(job, ledger, [LongRunNotice(), *watchers])
     except KeyboardInterrupt:
-        _log_so_far(reason, result_so_far(job, state, reason))
+        _log_so_far(reason, result_so_far(job, ledger.state, reason))
         raise
 
 

@@ -1,7 +1,7 @@
 """Whether a job is still the one whose samples were saved."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -9,14 +9,18 @@ import numpy as np
 
 from mimc_core.config.job import Job
 from mimc_core.config.values import is_placeholder
-from mimc_core.engine.session import Interrupted, TimeLimit, open_session
+from mimc_core.design.hierarchy import Hierarchy
+from mimc_core.engine.clock import TimeLimit
+from mimc_core.engine.run import Run
+from mimc_core.engine.session import Interrupted, drive
 from mimc_core.errors import ConfigError, MimcError
 from mimc_core.execution.calls import Piece
 from mimc_core.execution.guards import copied_generator
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.methods import Term, term_at
-from mimc_core.planning.moments import Moments
-from mimc_core.planning.state import State
+from mimc_core.execution.stages import Errand, Stage, Task
+from mimc_core.ledger.ledger import Entry
+from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.state import State
+from mimc_core.ledger.terms import Term, term_at
 
 _ROUNDING = 1e-6  # of an output's size: another processor may round single precision differently
 _DECLARED = "layout", "form", "features"
@@ -43,43 +47,55 @@ def check_config(job: Job, saved: Mapping[str, Any]) -> None:
             raise ConfigError(f"has changed from {was!r} to {now!r}. {_WAY_OUT}", key)
 
 
+class _Replay(Run):
+    """Makes trial solves of its own, and then solves the first batch of `terms` again."""
+
+    def __init__(self, job: Job, saved: State, terms: list[Term], limit: TimeLimit) -> None:
+        super().__init__(job, limit=limit)
+        self._saved, self._terms = saved, terms
+        self.entries: dict[Term, Entry] = {}
+
+    def course(self) -> Iterator[Stage]:
+        job, state, terms = self.job, self._saved, self._terms
+        _check_indices(self.hierarchy, state)
+        yield from self.trial()
+        probe, saved = self.ledger.state.probe, state.probe
+        assert probe
+        assert saved
+        if any(getattr(probe, key) != getattr(saved, key) for key in _DECLARED):
+            raise _changed(job, "draws other noise, or returns another number of outputs")
+        if saved.fingerprint and probe.fingerprint == saved.fingerprint:
+            raise copied_generator(job.name)
+        if not (saved.repeats and probe.repeats and terms) or _varies_by_itself(state):
+            return  # nothing can be compared
+        pieces = [
+            Piece(t, self.hierarchy.solves(t), 0, state.tallies[t].reference[0], True, True)
+            for t in terms
+        ]
+        yield (errand := Errand(Task("sample", saved, pieces)))
+        self.entries = dict(zip(terms, errand.answer, strict=True))
+
+
 def check_behaviour(job: Job, state: State) -> None:
     """Compute the first batch at saved indices again, and compare its moments."""
     if state.probe is None:
         return
-    scratch, terms, saved = State(), _affordable_terms(state), state.probe
+    terms, saved = _affordable_terms(state), state.probe
     expected = sum(state.tallies[t].reference[0] * state.tallies[t].seconds for t in terms)
     seconds = (job.goal.max_seconds or math.inf) + 3 * (expected + saved.solves * saved.seconds)
     try:
-        with open_session(job, scratch, [], TimeLimit(seconds, "max_seconds ran out")) as session:
-            hierarchy = session.hierarchy
-            _check_indices(hierarchy, state)
-            session.start()
-            probe = scratch.probe
-            assert probe
-            if any(getattr(probe, key) != getattr(saved, key) for key in _DECLARED):
-                raise _changed(job, "draws other noise, or returns another number of outputs")
-            if saved.fingerprint and probe.fingerprint == saved.fingerprint:
-                raise copied_generator(job.name)
-            if not (saved.repeats and probe.repeats and terms) or _varies_by_itself(state):
-                return  # nothing can be compared
-            scratch.probe = saved
-            pieces = [
-                Piece(t, hierarchy.solves(t), 0, state.tallies[t].reference[0], True, True)
-                for t in terms
-            ]
-            outcomes = session.runner.call_worker("sample", pieces)
+        drive(replay := _Replay(job, state, terms, TimeLimit(seconds, "max_seconds ran out")))
     except Interrupted as stop:
         raise MimcError(
             f"could not check the sampler, as {stop.reason}; the run is as it was"
         ) from None
     # The rounding error of a difference is that of its values, however small it is itself.
     scale = np.max([np.abs(tally.reference[1]) for tally in state.tallies.values()], axis=(0, 2))
-    for term, (moments, *_) in sorted(zip(terms, outcomes, strict=True)):
+    for term, (moments, *_) in sorted(replay.entries.items()):
         assert isinstance(moments, Moments)
         gaps = moments.means_and_spreads(saved.width) - state.tallies[term].reference[1]
         if (np.abs(gaps) > _ROUNDING * scale[:, None]).any():
-            index = hierarchy.finest_solve(term)
+            index = replay.hierarchy.finest_solve(term)
             raise _changed(job, f"gives other values at index {index} from the same noise")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mimc_core.indices import Floats
+from mimc_core.ledger.moments import Moments, columns_of, watched
+from mimc_core.ledger.state import Order, Probe, State, Tally
+from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
-from mimc_core.planning.methods import IndexSet, Term
-from mimc_core.planning.moments import Moments, columns_of, watched
-from mimc_core.planning.state import Order, Probe, State, Tally
 
 
 def _term(record: dict[str, Any]) -> Term:

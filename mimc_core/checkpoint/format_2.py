@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from mimc_core.indices import Floats
+from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.state import Order, Probe, State, Tally
+from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
-from mimc_core.planning.methods import IndexSet, Term
-from mimc_core.planning.moments import Moments
-from mimc_core.planning.state import Order, Probe, State, Tally
 from mimc_core.storage.packing import from_base64, to_base64
 
 
@@ -92,7 +92,7 @@ def _read_tally(record: dict[str, Any], probe: Probe) -> Tally:
         reference=(record["first"][0], _unpacked(record["first"][1])),
         earlier=earlier,
         unfinished=unfinished,
-        failures=list(_tuples(record["failures"])),
+        failures=_tuples(record["failures"]),
         first_differing=record["witness"],
     )
 
@@ -126,7 +126,7 @@ def read_state(record: dict[str, Any]) -> State:
     probe = record["probe"] and _read_probe(record["probe"])
     return State(
         probe=probe,
-        audits=record["audits"],
+        audits=tuple(record["audits"]),
         other_work=record["other_work"],
         keeps_levels=record["keeps_levels"],
         approximations=record.get("approximations", {}),

@@ -10,7 +10,6 @@ from mimc_core.config.keys import respelled
 from mimc_core.config.layers import KEYS
 from mimc_core.config.values import is_placeholder
 from mimc_core.errors import ConfigError
-from mimc_core.planning.state import State
 
 log = logging.getLogger("mimc")
 
@@ -50,10 +49,3 @@ def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:
     before["index_set"] = {"min_index": None} | before["index_set"]
     now = job.config | {"index_set": {"min_index": None} | job.config["index_set"]}
     return any(now.get(key) != before.get(key) for key in _PLANNING)
-
-
-def cut_round_short(state: State) -> None:
-    """End the round under way where it stands, as the old goal may have ordered far too much."""
-    state.next_set, state.orders = state.index_set, {}
-    for tally in state.tallies.values():
-        tally.earlier = tally.unfinished = None

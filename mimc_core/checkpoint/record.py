@@ -8,7 +8,7 @@ import attrs
 
 from mimc_core.checkpoint import format_1, format_2, store
 from mimc_core.errors import ConfigError
-from mimc_core.planning.state import State
+from mimc_core.ledger.state import State
 from mimc_core.result import Result
 from mimc_core.storage import from_record, to_record
 

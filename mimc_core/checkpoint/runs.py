@@ -8,7 +8,7 @@ from typing import Any
 from mimc_core.checkpoint import store
 from mimc_core.checkpoint.compatibility import check_behaviour, check_config
 from mimc_core.checkpoint.lock import LOCK, hold
-from mimc_core.checkpoint.overrides import changes_plan, continuing_job, cut_round_short
+from mimc_core.checkpoint.overrides import changes_plan, continuing_job
 from mimc_core.checkpoint.record import Checkpoint, load, save
 from mimc_core.checkpoint.saver import UNFINISHED, Saver
 from mimc_core.checkpoint.signals import Stop
@@ -17,20 +17,20 @@ from mimc_core.config.jobs import prefixing_problem_keys
 from mimc_core.engine.long_run_notice import LongRunNotice
 from mimc_core.engine.loop import result_so_far, solve
 from mimc_core.engine.progress import Watcher
-from mimc_core.engine.session import checked_hierarchy
+from mimc_core.engine.run import checked_hierarchy
 from mimc_core.errors import ConfigError, SamplerError
-from mimc_core.planning.state import State
+from mimc_core.ledger.ledger import Ledger
 from mimc_core.result import Result
 
 
 def start(job: Job, directory: Path | None, stop: Stop, watchers: Sequence[Watcher] = ()) -> Result:
-    state = State()
+    ledger = Ledger()
     if directory is None:
         with prefixing_problem_keys(job), stop.listening():
-            return _solve(job, state, stop, watchers)
-    checked_hierarchy(job, state)
+            return _solve(job, ledger, stop, watchers)
+    checked_hierarchy(job)
     with prefixing_problem_keys(job):
-        first = Checkpoint(state, result_so_far(job, state, UNFINISHED), False)
+        first = Checkpoint(ledger.state, result_so_far(job, ledger.state, UNFINISHED), False)
     if not (directory / LOCK).is_file():
         _refuse_existing(directory)
     with ExitStack() as stack:
@@ -43,9 +43,9 @@ def start(job: Job, directory: Path | None, stop: Stop, watchers: Sequence[Watch
         except OSError as error:
             raise ConfigError(f"cannot write in {directory}: {error.strerror}", "out") from error
         try:
-            return _solve_saving(job, state, directory, stop, watchers)
+            return _solve_saving(job, ledger, directory, stop, watchers)
         except ConfigError:
-            if not state.tallies:  # so that the corrected config can run in the same place
+            if not ledger.state.tallies:  # so that the corrected config can run in the same place
                 store.remove(directory)
             raise
 
@@ -59,25 +59,25 @@ def resume(
             stack.enter_context(hold(directory))
         saved = load(directory)
         # Without samples there is nothing that a mended sampler has to agree with.
-        state = saved.state if saved.state.tallies else State()
+        ledger = Ledger(saved.state if saved.state.tallies else None)
         config = saved.result.config
         job = continuing_job(config, overrides)
         check_config(job, config)
         with prefixing_problem_keys(job):
-            check_behaviour(job, state)
+            check_behaviour(job, ledger.state)
         if not locked:
             stack.enter_context(hold(directory))
             if load(directory).state.seconds != saved.state.seconds:
                 raise ConfigError(f"another run has just written in {directory}; try again")
         if changes_plan(job, config):
-            cut_round_short(state)
+            ledger.cut_round_short()
         elif saved.finished:
             return saved.result
         with stop.listening():
             if job.config != config:  # a kill from here on must not forget the new goal
-                so_far = result_so_far(job, state, UNFINISHED)
-                Saver(directory, job, state).save(so_far, finished=False)
-            return _solve_saving(job, state, directory, stop, watchers)
+                so_far = result_so_far(job, ledger.state, UNFINISHED)
+                Saver(directory, job, ledger).save(so_far, finished=False)
+            return _solve_saving(job, ledger, directory, stop, watchers)
 
 
 def _refuse_existing(directory: Path) -> None:
@@ -88,26 +88,26 @@ def _refuse_existing(directory: Path) -> None:
         )
 
 
-def _solve(job: Job, state: State, stop: Stop, watchers: Sequence[Watcher]) -> Result:
+def _solve(job: Job, ledger: Ledger, stop: Stop, watchers: Sequence[Watcher]) -> Result:
     try:
         with stop.limiting(job.goal.max_seconds):
-            return solve(job, state, [LongRunNotice(), *watchers, stop])
+            return solve(job, ledger, [LongRunNotice(), *watchers, stop])
     except SamplerError:
         if stop.reason is None:
             raise
-        return result_so_far(job, state, stop.reason)  # the signal reached the solvers too
+        return result_so_far(job, ledger.state, stop.reason)  # the signal reached the solvers too
 
 
 def _solve_saving(
-    job: Job, state: State, directory: Path, stop: Stop, watchers: Sequence[Watcher]
+    job: Job, ledger: Ledger, directory: Path, stop: Stop, watchers: Sequence[Watcher]
 ) -> Result:
-    saver = Saver(directory, job, state)
+    saver = Saver(directory, job, ledger)
     try:
         with prefixing_problem_keys(job):
-            result = _solve(job, state, stop, [saver, *watchers])
+            result = _solve(job, ledger, stop, [saver, *watchers])
     except Exception as error:
         reason = str(error).partition("\n")[0].removesuffix(" To replay that batch, call")
-        saved = saver.save(result_so_far(job, state, reason or repr(error)), finished=False)
+        saved = saver.save(result_so_far(job, ledger.state, reason or repr(error)), finished=False)
         if saved and isinstance(error, SamplerError):
             way_on = f"`mimc resume {directory}` continues from the saved work"
             error.args = (f"{error}\nOnce this is mended, {way_on}.",)

@@ -8,7 +8,7 @@ from mimc_core.checkpoint.record import Checkpoint, save
 from mimc_core.config.job import Job
 from mimc_core.engine.loop import result_so_far
 from mimc_core.engine.progress import Progress
-from mimc_core.planning.state import State
+from mimc_core.ledger.ledger import Ledger
 from mimc_core.result import Result
 
 log = logging.getLogger("mimc")
@@ -20,8 +20,8 @@ UNFINISHED = "the run is still going, or was killed; `mimc resume` continues it"
 
 
 class Saver:
-    def __init__(self, directory: Path, job: Job, state: State) -> None:
-        self._directory, self._job, self._state = directory, job, state
+    def __init__(self, directory: Path, job: Job, ledger: Ledger) -> None:
+        self._directory, self._job, self._ledger = directory, job, ledger
         self._due = time.perf_counter() + LEAST_INTERVAL_SECONDS
         self._saved = self._mark()
         self._failing = False
@@ -29,7 +29,7 @@ class Saver:
     def __call__(self, progress: Progress) -> None:
         if (began := time.perf_counter()) < self._due or self._mark() == self._saved:
             return
-        self.save(result_so_far(self._job, self._state, UNFINISHED), finished=False)
+        self.save(result_so_far(self._job, progress.state, UNFINISHED), finished=False)
         now = time.perf_counter()
         interval = min((now - began) / TIME_SHARE, _LONGEST_INTERVAL_SECONDS)
         self._due = now + max(interval, LEAST_INTERVAL_SECONDS)
@@ -37,7 +37,7 @@ class Saver:
     def save(self, result: Result, *, finished: bool) -> bool:
         """Whether it was written. A full disk is no reason to lose what is in memory too."""
         try:
-            save(self._directory, Checkpoint(self._state, result, finished))
+            save(self._directory, Checkpoint(self._ledger.state, result, finished))
         except OSError as error:
             if not self._failing:
                 log.warning(
@@ -51,4 +51,5 @@ class Saver:
         return not self._failing
 
     def _mark(self) -> tuple[int, int]:
-        return self._state.rounds, sum(tally.taken for tally in self._state.tallies.values())
+        state = self._ledger.state
+        return state.rounds, sum(tally.taken for tally in state.tallies.values())

@@ -5,7 +5,7 @@ from itertools import islice
 from mimc_core.checks.harness import Harness
 from mimc_core.index_sets import Outlook
 from mimc_core.indices import Index
-from mimc_core.planning.methods import Term
+from mimc_core.ledger.terms import Term
 from mimc_core.sampler import Rates
 
 _SETS = 4

@@ -17,7 +17,7 @@ from mimc_core.checks.repeatability import check_repeatable, check_threads
 from mimc_core.checks.telescoping import check_telescoping
 from mimc_core.checks.trials import FEWEST_SAMPLES, first_batches, run_trials
 from mimc_core.config.job import Job
-from mimc_core.planning.methods import Term
+from mimc_core.ledger.terms import Term
 from mimc_core.sampling.noise import Noise
 from mimc_core.sampling.warm_up import load_kernels
 

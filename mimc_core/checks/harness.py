@@ -13,15 +13,14 @@ from mimc_core.backends import Threads
 from mimc_core.backends.inline import Inline
 from mimc_core.checks.clock import Clock, OutOfTime
 from mimc_core.config.job import Job
+from mimc_core.design.declarations import last_levels, output_names
+from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.errors import ConfigError, where_raised
 from mimc_core.execution.calls import fails_too_often
 from mimc_core.execution.values import MalformedValues, read_values
 from mimc_core.indices import Floats, Index, children
+from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
-from mimc_core.planning.declarations import last_levels, output_names
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.methods import Term
-from mimc_core.planning.state import State
 from mimc_core.sampling.noise import Noise, numbers_drawn
 
 _MOST_NUMBERS = 2**21
@@ -50,7 +49,7 @@ class Harness:
 
     def __init__(self, job: Job, executor: Executor, clock: Clock) -> None:
         self.job, self.sampler, self.clock, self._executor = job, job.sampler, clock, executor
-        self.hierarchy = Hierarchy(job, State())
+        self.hierarchy = Hierarchy(job)
         self.root = self.hierarchy.root
         self.first_steps = [Term.difference(index) for index in children(self.root)]
         self.calls = self.samples = 0

@@ -16,10 +16,10 @@ from mimc_core.checks.similarity import (
     without_failed,
 )
 from mimc_core.checks.trials import Batch, Trial
+from mimc_core.design.declarations import joint_name
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, shifted
-from mimc_core.planning.declarations import joint_name
-from mimc_core.planning.methods import Term
+from mimc_core.ledger.terms import Term
 from mimc_core.sampling.noise import Noise
 
 _DISCRETE_MISMATCHES = 20

@@ -16,7 +16,7 @@ from mimc_core.checks.related_noise import Coarsened, Recorded
 from mimc_core.checks.similarity import without_failed
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, shifted
-from mimc_core.planning.methods import Term
+from mimc_core.ledger.terms import Term
 from mimc_core.sampling.noise import Noise
 
 FEWEST_SAMPLES = 64

@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 
 from mimc_core.backends import Backend
+from mimc_core.design.base import Design
+from mimc_core.design.declarations import check_declarations, last_levels
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets.base import one_per_direction
-from mimc_core.planning.declarations import check_declarations, last_levels
-from mimc_core.planning.design import Design
 
 
 @attrs.frozen(kw_only=True)

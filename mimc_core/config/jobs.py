@@ -17,8 +17,8 @@ from mimc_core.config.settings import Settings
 from mimc_core.config.tables import arguments, construct, refuse_placeholder
 from mimc_core.config.values import placeholder, plain
 from mimc_core.errors import ConfigError
+from mimc_core.inference.methods import METHODS, Method
 from mimc_core.planning.goal import Goal
-from mimc_core.planning.methods import METHODS, Method
 from mimc_core.plugins.discovery import registry
 from mimc_core.sampling import SAMPLINGS
 from mimc_core.sampling.noise import Noise

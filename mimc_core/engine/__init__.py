@@ -1,1 +1,1 @@
-"""The loop above `planning` and `execution`, and the results, surveys and comparisons it makes."""
+"""`Run`, its driver, and the results, surveys and comparisons that they make."""

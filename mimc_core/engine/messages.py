@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_core.planning.declarations import index_warnings, joint_name
-from mimc_core.planning.diagnostics import diagnose, what_blocks
-from mimc_core.planning.empirical import ratio
-from mimc_core.planning.error_model import ErrorModel
+from mimc_core.design.declarations import index_warnings, joint_name
+from mimc_core.design.hierarchy import Hierarchy
+from mimc_core.engine.diagnostics import diagnose, what_blocks
+from mimc_core.inference.empirical import ratio
+from mimc_core.inference.error_model import ErrorModel
 from mimc_core.planning.goal import rms
 
 _NAMED_OUTPUTS = 3
@@ -21,15 +22,15 @@ def _label(model: ErrorModel, names: list[str] | None, outputs: NDArray[np.intp]
     return f"Outputs {', '.join(first)} and {last}" if first else f"Output {last}"
 
 
-def warnings_of(model: ErrorModel, names: list[str] | None) -> list[str]:
-    hierarchy, empirical = model.empirical.hierarchy, model.empirical
+def warnings_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -> list[str]:
+    empirical = model.empirical
     warnings = [
         f"{_label(model, names, outputs)}: {text}"
         if len(outputs) and len(empirical.estimate) > 1
         else text
-        for outputs, text in diagnose(model)
+        for outputs, text in diagnose(model, hierarchy)
     ]
-    if hierarchy.state.probe and hierarchy.state.probe.by_position:
+    if empirical.state.probe and empirical.state.probe.by_position:
         warnings.append(
             "A sample's value depends on its place in the batch. If the sampler has a generator "
             "with a seed of its own, batches repeat its numbers and the error bar is wrong: take "
@@ -45,13 +46,13 @@ def warnings_of(model: ErrorModel, names: list[str] | None) -> list[str]:
             "each."
         )
     if not model.lattice.bias_unknown:  # or the run may not yet have refined what it will
-        warnings += sorted(set(hierarchy.state.approximations.values()) - {""})
+        warnings += sorted(set(empirical.state.approximations.values()) - {""})
     solved = [hierarchy.finest_solve(term) for term in empirical.terms[: len(empirical.indices)]]
     return [*warnings, *index_warnings(hierarchy.design.sampler, solved)]
 
 
-def notes_of(model: ErrorModel, names: list[str] | None) -> list[str]:
-    empirical, hierarchy, notes = model.empirical, model.empirical.hierarchy, []
+def notes_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -> list[str]:
+    empirical, notes = model.empirical, []
     for d, gaps in enumerate(() if hierarchy.design.goal.samples else empirical.index_set.skipped):
         if chosen := sorted(set(gaps) - set(hierarchy.first_skipped[d])):
             name = joint_name(hierarchy.design.sampler, hierarchy.directions[d])
@@ -60,9 +61,9 @@ def notes_of(model: ErrorModel, names: list[str] | None) -> list[str]:
                 f"{levels} {', '.join(map(str, chosen))} of {name} {verb} left out, as the run is "
                 "cheaper without."
             )
-    draws = any(tally.drawn for tally in hierarchy.state.tallies.values())
-    if hierarchy.state.probe and not (
-        hierarchy.state.probe.repeats and (draws or not empirical.is_random)
+    draws = any(tally.drawn for tally in empirical.state.tallies.values())
+    if empirical.state.probe and not (
+        empirical.state.probe.repeats and (draws or not empirical.is_random)
     ):
         notes.append(
             "The sampler has randomness of its own, beside `noise`. The estimate is sound, but its "
@@ -80,10 +81,12 @@ def notes_of(model: ErrorModel, names: list[str] | None) -> list[str]:
     return notes
 
 
-def explain_miss(model: ErrorModel, reason: str | None) -> str:
-    goal = model.empirical.hierarchy.design.goal
+def explain_miss(model: ErrorModel, hierarchy: Hierarchy, reason: str | None) -> str:
+    goal = hierarchy.design.goal
     worst = int(ratio(np.minimum(model.rmse, 1e150), model.tolerances, 1e150).argmax())
-    reason = reason or ("`samples` fixed the counts" if goal.samples else what_blocks(model, worst))
+    reason = reason or (
+        "`samples` fixed the counts" if goal.samples else what_blocks(model, hierarchy, worst)
+    )
     reason = reason.rstrip(".")
     if model.lattice.bias_unknown:
         return f"The bias is unknown, as a direction was not refined far enough: {reason}."

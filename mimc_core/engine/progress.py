@@ -4,25 +4,21 @@ from collections.abc import Callable
 
 import attrs
 
+from mimc_core.execution.prices import Prices
 from mimc_core.indices import Floats
-from mimc_core.planning.error_model import ErrorModel
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.ledger.state import State
 from mimc_core.planning.forecast import Forecast
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.state import State
 
 
 @attrs.frozen
 class Progress:
-    _hierarchy: Hierarchy
+    state: State
+    _prices: Prices
     _model: ErrorModel | None
     forecast: Forecast | None
     _work_before_round: float
     _round_work: float
-
-    @property
-    def state(self) -> State:
-        """The live state. It is consistent while a watcher runs, and must not be changed."""
-        return self._hierarchy.state
 
     @property
     def seconds(self) -> float:
@@ -30,7 +26,7 @@ class Progress:
 
     @property
     def work(self) -> float:
-        return self._hierarchy.spent()
+        return self._prices.spent(self.state)
 
     @property
     def round_fraction(self) -> float:

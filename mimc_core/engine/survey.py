@@ -1,32 +1,45 @@
 """Moments on a fixed box of indices, to see the rates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from mimc_core.config.job import Job
+from mimc_core.design.declarations import direction_names
+from mimc_core.engine.judging import judge
 from mimc_core.engine.messages import warnings_of
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.results import fitted_rates, index_stats, names_of
-from mimc_core.engine.session import Interrupted, open_session
+from mimc_core.engine.run import Run
+from mimc_core.engine.session import Interrupted, drive
 from mimc_core.errors import ConfigError, MimcError
+from mimc_core.execution.stages import Stage
 from mimc_core.index_sets import Adaptive
 from mimc_core.indices import box
-from mimc_core.planning.budget import Round
-from mimc_core.planning.declarations import direction_names
-from mimc_core.planning.empirical import EmpiricalMoments
-from mimc_core.planning.error_model import ErrorModel
+from mimc_core.inference.methods import METHODS
+from mimc_core.inference.pooling import MOST_ALONE
+from mimc_core.inference.rates import fitted_variance_terms
+from mimc_core.ledger.terms import IndexSet
 from mimc_core.planning.goal import Goal
-from mimc_core.planning.methods import METHODS, IndexSet
-from mimc_core.planning.pilot import raise_first_refusal
-from mimc_core.planning.pooling import MOST_ALONE
-from mimc_core.planning.rates import fitted_variance_terms
-from mimc_core.planning.state import State
+from mimc_core.planning.setting import Round
 from mimc_core.result import RatesResult
 
 _MOST_INDICES = 10_000
+
+
+class _Survey(Run):
+    plan: Round
+
+    def course(self) -> Iterator[Stage]:
+        yield from self.trial()
+        # Until the axes show how much noise a sample draws, batches are too small to vectorise.
+        axes = [term for term in self.plan.counts if len(term.differenced) < 2]
+        for plan in Round(IndexSet(), dict.fromkeys(axes, self.setting.replicates)), self.plan:
+            self.order(plan)
+            yield from self.sample()
+        yield from self.audit()
 
 
 def _after_first_round(watcher: Watcher) -> Watcher:
@@ -51,47 +64,42 @@ def survey(
     strategy = Adaptive(min_index=job.index_set.min_index)
     job = attrs.evolve(job, method=method, index_set=strategy, goal=Goal(tol=1.0))
 
-    with open_session(job, State(), [*map(_after_first_round, watchers)]) as session:
-        hierarchy, skipped = session.hierarchy, session.hierarchy.first_skipped
-        steps = tuple(level - len(gaps) for level, gaps in zip(corner, skipped, strict=True))
-        highest = [
-            min(a, a if b is None else b)
-            for a, b in zip(hierarchy.cap, hierarchy.last, strict=True)
-        ]
-        large = math.prod(n + 1 for n in steps) > _MOST_INDICES
-        if large or min(steps) < 0 or np.greater(corner, highest).any():
-            what = f"levels from min_index up to {highest}, and at most {_MOST_INDICES} indices"
-            raise ConfigError.expected("max_index", what, list(max_index))
-        whole = IndexSet(frozenset(box(steps)), skipped)
-        if not all(hierarchy.allows(index, skipped) for index in whole.indices):
-            raise_first_refusal(hierarchy)
-        # Until the axes show how much noise a sample draws, batches are too small to vectorise.
-        axes = [term for term in whole.differences() if len(term.differenced) < 2]
-        try:
-            session.start()
-            session.order(Round(IndexSet(), dict.fromkeys(axes, replicates)))
-            session.finish_round()
-            session.order(Round(whole, dict.fromkeys(whole.differences(), samples)))
-            session.finish_round()
-            session.audit()
-        except Interrupted as stop:
-            raise MimcError(f"stopped before all indices were sampled: {stop.reason}") from None
+    run = _Survey(job)
+    hierarchy, skipped = run.hierarchy, run.hierarchy.first_skipped
+    steps = tuple(level - len(gaps) for level, gaps in zip(corner, skipped, strict=True))
+    highest = [
+        min(a, a if b is None else b) for a, b in zip(hierarchy.cap, hierarchy.last, strict=True)
+    ]
+    large = math.prod(n + 1 for n in steps) > _MOST_INDICES
+    if large or min(steps) < 0 or np.greater(corner, highest).any():
+        what = f"levels from min_index up to {highest}, and at most {_MOST_INDICES} indices"
+        raise ConfigError.expected("max_index", what, list(max_index))
+    whole = IndexSet(frozenset(box(steps)), skipped)
+    if not all(hierarchy.allows(index, skipped) for index in whole.indices):
+        hierarchy.raise_first_refusal()
+    run.plan = Round(whole, dict.fromkeys(whole.differences(), samples))
+    try:
+        drive(run, [*map(_after_first_round, watchers)])
+    except Interrupted as stop:
+        raise MimcError(f"stopped before all indices were sampled: {stop.reason}") from None
 
-    model = ErrorModel(EmpiricalMoments(hierarchy, whole))
-    rates, (spreads, errors) = fitted_rates(model), model.measured_spreads()
+    model = judge(hierarchy, state := run.ledger.state)
+    assert model
+    names, rows = names_of(model, hierarchy), [model.lattice.rows[each] for each in box(steps)]
+    rates, (spreads, errors) = fitted_rates(model, run.prices), model.measured_spreads()
     if len(rates) <= MOST_ALONE:
         rates = [
             attrs.evolve(each, variance=fitted_variance_terms(model.empirical.indices, *spread))
             for each, *spread in zip(rates, spreads, errors, strict=True)
         ]
     return RatesResult(
-        indices=index_stats(model, [model.empirical.indices.index(each) for each in box(steps)]),
-        outputs=names_of(model),
+        indices=index_stats(model, hierarchy, run.prices, rows),
+        outputs=names,
         directions=direction_names(job.sampler),
         declared_rates=hierarchy.declared_rates(),
         fitted_rates=rates,
-        work=hierarchy.spent(),
-        seconds=hierarchy.state.seconds,
-        warnings=warnings_of(model, names_of(model)),
+        work=run.prices.spent(state),
+        seconds=state.seconds,
+        warnings=warnings_of(model, hierarchy, names),
         config=job.config,
     )

@@ -10,9 +10,9 @@ import numpy as np
 from mimc_core.errors import ConfigError, SamplerError, where_raised
 from mimc_core.execution.values import MalformedValues, read_values
 from mimc_core.indices import Floats, Index
+from mimc_core.ledger.state import Probe
+from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
-from mimc_core.planning.methods import Term
-from mimc_core.planning.state import Probe
 from mimc_core.sampler import Sampler
 from mimc_core.sampling.noise import Approximation, Draw, Noise
 

@@ -11,7 +11,7 @@ import numpy as np
 from mimc_core.errors import SamplerError
 from mimc_core.execution.calls import Caller, FailedSolve, Piece, Values
 from mimc_core.indices import Floats, Index
-from mimc_core.planning.state import Probe
+from mimc_core.ledger.state import Probe
 
 _MOST_FAILED_TRIALS = 16
 _CONCLUSIVE_SAMPLES = 16  # that must all agree, as a few discrete values can by chance

@@ -6,12 +6,13 @@ changes a bit of the result.
 """
 
 import heapq
-from collections.abc import Callable
 
+from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.execution.calls import Piece
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.methods import Term
-from mimc_core.planning.state import FEWEST_SAMPLES
+from mimc_core.execution.prices import Prices
+from mimc_core.ledger.ledger import Ledger
+from mimc_core.ledger.state import FEWEST_SAMPLES
+from mimc_core.ledger.terms import Term
 
 _TASKS_A_WORKER = 8
 _LAST_TASKS_A_WORKER = 48  # tasks shrink to this share as a round ends, so that none idles long
@@ -24,28 +25,34 @@ _TASK_SECONDS_A_WORKER = 0.025  # keeps the driver's load flat as workers are ad
 class Schedule:
     """All terms advance together, so that a round that is cut short has still lowered the error."""
 
-    def __init__(self, hierarchy: Hierarchy, workers: Callable[[], int], longest: float) -> None:
-        self._hierarchy, self._workers, self._longest = hierarchy, workers, longest
-        self._state = state = hierarchy.state
+    def __init__(
+        self, ledger: Ledger, hierarchy: Hierarchy, prices: Prices, longest: float
+    ) -> None:
+        self._ledger, self._hierarchy, self._longest, state = (
+            ledger,
+            hierarchy,
+            longest,
+            ledger.state,
+        )
         self._next = {term: state.taken(term) for term in state.orders}
         self._first = {term: state.batch_start(term) for term in state.orders}
         left = {term: order.samples - self._next[term] for term, order in state.orders.items()}
-        self._guesses = {term: hierarchy.seconds(term) for term in left}
+        self._guesses = {term: prices.seconds(term) for term in left}
         self._total = self._left = sum(n * self._guesses[term] for term, n in left.items())
         self._queue: list[tuple[float, float, Term]] = []
         self._untimed: list[Term] = []
         for term in left:
             self._enqueue(term)
 
-    def next_task(self) -> list[Piece]:
+    def next_task(self, workers: int) -> list[Piece]:
         """Empty if there is nothing to send until more has come back."""
-        tallies = self._state.tallies
+        tallies = self._ledger.state.tallies
         for term in [term for term in self._untimed if term in tallies]:
             self._untimed.remove(term)
             self._enqueue(term)
         task: list[Piece] = []
-        load, share = 0.0, self._share()
-        most = min(share, _TASK_SECONDS_A_WORKER * self._workers())
+        load, share = 0.0, self._share(workers)
+        most = min(share, _TASK_SECONDS_A_WORKER * workers)
         while self._queue:
             term = self._queue[0][2]
             piece = self._piece(term, share)
@@ -64,22 +71,30 @@ class Schedule:
         return task
 
     def _enqueue(self, term: Term) -> None:
-        at, first, end = self._next[term], self._first[term], self._state.orders[term].samples
+        at, first, end = (
+            self._next[term],
+            self._first[term],
+            self._ledger.state.orders[term].samples,
+        )
         if at < min(FEWEST_SAMPLES, end):  # these let an index join, after its parents
             heapq.heappush(self._queue, (-1.0, sum(term.levels), term))
         elif at < end:
             heapq.heappush(self._queue, ((at - first) / (end - first), -self._guesses[term], term))
 
-    def _share(self) -> float:
+    def _share(self, count: int) -> float:
         """The seconds that the next task may take."""
-        total, count = self._total, self._workers()
+        total = self._total
         tapered = max(min(total / _TASKS_A_WORKER, self._left / 2), total / _LAST_TASKS_A_WORKER)
         worth_sending = min(_DISPATCH_SECONDS * count, total / (2 * count))
         fair = max(tapered / count, worth_sending) if count > 1 else self._longest
         return max(min(fair, self._longest), _SHORTEST_TASK_SECONDS)
 
     def _piece(self, term: Term, share: float) -> Piece:
-        order, at, tally = self._state.orders[term], self._next[term], self._state.tallies.get(term)
+        order, at, tally = (
+            self._ledger.state.orders[term],
+            self._next[term],
+            self._ledger.state.tallies.get(term),
+        )
         start = at - (at - self._first[term]) % order.batch
         end = min(start + order.batch, order.samples)
         size, lanes = end - at, self._hierarchy.design.sampler.batch_multiple

@@ -3,34 +3,24 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
+from mimc_core.design.features import Features
 from mimc_core.errors import SamplerError
 from mimc_core.execution import guards
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.indices import Floats, Index
-from mimc_core.planning.features import Features
-from mimc_core.planning.moments import Moments, columns_of
-from mimc_core.planning.state import Probe
-from mimc_core.sampling.noise import Approximation, numbers_drawn
+from mimc_core.ledger.ledger import Entry
+from mimc_core.ledger.moments import Moments, columns_of
+from mimc_core.ledger.state import Probe
+from mimc_core.sampling.noise import numbers_drawn
 from mimc_core.sampling.warm_up import load_kernels
 from mimc_core.statistics import Statistic
 
 _TRIAL_SECONDS = 0.1  # a sampler slower than this gets no untimed call to warm up
-
-
-class Outcome(NamedTuple):
-    samples: Moments | Floats
-    """The moments of a whole batch; else the columns of `columns_of`."""
-    seconds: float
-    drawn: int
-    failures: list[tuple[int, str]]
-    first_differing: int | None
-    """The first sample whose two solves differ."""
-    approximations: frozenset[Approximation]
 
 
 @attrs.define(eq=False)
@@ -66,7 +56,7 @@ class Worker:
             return guards.audit_seed(self.caller, probe, self.root, piece.size, self.copied)
         return guards.audit_order(self.caller, probe, piece)
 
-    def sample(self, probe: Probe, pieces: Sequence[Piece]) -> list[Outcome]:
+    def sample(self, probe: Probe, pieces: Sequence[Piece]) -> list[Entry]:
         with self._warming:  # a sampler's first call may compile, and must not be timed
             if not self._warm and (probe.seconds < _TRIAL_SECONDS or probe.fingerprint):
                 values = self.caller.solve(probe, self.trial()).values
@@ -78,7 +68,7 @@ class Worker:
             )
         return [self._run(probe, self._features, piece) for piece in pieces]
 
-    def _run(self, probe: Probe, features: Features, piece: Piece) -> Outcome:
+    def _run(self, probe: Probe, features: Features, piece: Piece) -> Entry:
         began = time.perf_counter()
         values, _, draws, failures, approximations = self.caller.solve(probe, piece)
         seconds, first_differing = (time.perf_counter() - began) / piece.size, None
@@ -98,4 +88,13 @@ class Worker:
                 columns, piece.start, self.caller.sampling.replicates, probe.blocks
             )
         drawn = numbers_drawn(draws)
-        return Outcome(samples, seconds, drawn, failures, first_differing, approximations)
+        return Entry(
+            samples,
+            piece.size,
+            seconds,
+            drawn,
+            piece.ends,
+            tuple(failures),
+            first_differing,
+            approximations,
+        )

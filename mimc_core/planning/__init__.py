@@ -1,1 +1,1 @@
-"""What to sample next: moments in, orders out. Nothing here has a clock or an executor."""
+"""From an error model, costs and a goal to the next round. No sampler or clock is here."""

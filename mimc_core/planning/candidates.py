@@ -7,10 +7,10 @@ import numpy as np
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets import Outlook
 from mimc_core.indices import Floats, Index, coarse_first, is_supported
-from mimc_core.planning.diagnostics import stalled
-from mimc_core.planning.methods import term_at
+from mimc_core.inference.convergence import stalled
+from mimc_core.inference.rates import fitted_growth
+from mimc_core.ledger.terms import term_at
 from mimc_core.planning.predictions import Predictions
-from mimc_core.planning.rates import fitted_growth
 from mimc_core.sampler import Rates
 
 _LOOKAHEAD = 400  # indices, besides twice those sampled
@@ -27,7 +27,8 @@ class Candidates:
     """
 
     def __init__(self, predictions: Predictions, target: float) -> None:
-        self._predictions, self._hierarchy = predictions, predictions.hierarchy
+        self._predictions = predictions
+        self._setting, self._budget = predictions.setting, predictions.budget
         model = predictions.model
         sampled, self._skipped = model.empirical.index_set
         self._sampled, self._price = sampled, predictions.price(target)
@@ -42,7 +43,7 @@ class Candidates:
         )
         members, bias, sizes, biases = set(sampled), predictions.bias.tolist(), [], []
         added_cost, least, last_size, last_bias = 0.0, math.inf, 0, max(bias)
-        for proposed in self._hierarchy.design.index_set.sets(outlook):
+        for proposed in self._setting.strategy.sets(outlook):
             for index in coarse_first(filter(self._allows, proposed - members)):
                 if not is_supported(index, members):
                     raise ConfigError(f"proposed {index} without its parents", "index_set")
@@ -78,13 +79,13 @@ class Candidates:
     def _allows(self, index: Index) -> bool:
         return index in self._sampled or (
             all(index[direction] <= level for direction, level in self._caps.items())
-            and self._hierarchy.allows(index, self._skipped)
-            and self._hierarchy.fits_memory(term_at(index, self._skipped))
+            and self._setting.allows(index, self._skipped)
+            and self._budget.fits_memory(term_at(index, self._skipped))
         )
 
     def _total_cost(self, index: Index) -> float:
         """The cost of the samples at `index`, and of making up for their variance elsewhere."""
-        cost = self._hierarchy.cost(term_at(index, self._skipped))
+        cost = self._budget.cost(term_at(index, self._skipped))
         priced_variance = self._price * max(self._predictions.predict(index).variance)
         count = max(math.sqrt(priced_variance / cost), self._predictions.fewest)
         return cost * count + priced_variance / count
@@ -96,11 +97,11 @@ class Candidates:
         return self._predictions.predict(index).benefit / self._total_cost(index)
 
     def _rates(self) -> Rates:
-        if declared := self._hierarchy.declared_rates():
+        if declared := self._setting.declared_rates:
             return declared
         model = self._predictions.model
         pool, empirical = model.pools.of[self._predictions.outputs[0]], model.empirical
-        growth = fitted_growth(empirical.costs(), self._hierarchy.ndim)
+        growth = fitted_growth(empirical.by_index(self._budget.cost), model.lattice.ndim)
         means = np.maximum(model.mean_decay.rates[pool], 0)
         return Rates(
             means.tolist(),

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.planning.budget import Budget, Round
-from mimc_core.planning.error_model import ErrorModel
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.planning.budget import Budget
 from mimc_core.planning.planner import Planner
+from mimc_core.planning.setting import Round, Setting
 
 # For the likely, the low and the high forecast. The run itself ends with a caution of 1, but by
 # then its figures are far less uncertain than they are now.
@@ -31,12 +32,11 @@ class Forecast(NamedTuple):
     """False while it is too early to tell."""
 
 
-def forecast(model: ErrorModel, budget: Budget) -> Forecast:
-    hierarchy, goal = budget.hierarchy, budget.hierarchy.design.goal
-    spent, elapsed = hierarchy.spent(), hierarchy.state.seconds
+def forecast(model: ErrorModel, setting: Setting, budget: Budget) -> Forecast:
+    goal, spent, elapsed = setting.goal, budget.spent, budget.state.seconds
     works, seconds = [], []
     for caution in reversed(_CAUTIONS):
-        planner = Planner(likely := ErrorModel(model.empirical, caution), budget)
+        planner = Planner(likely := model.at_caution(caution), setting, budget)
         choice = planner.forecast() if goal.has_tolerance or goal.samples else None
         reachable = (
             choice is None
@@ -61,5 +61,5 @@ def forecast(model: ErrorModel, budget: Budget) -> Forecast:
         elapsed + seconds[-1],
         (min(works), max(works)),
         (elapsed + low, elapsed + max(high, seconds[-1])),
-        hierarchy.state.rounds > 1 and max(works) <= _SETTLED_RANGE * min(works),
+        budget.state.rounds > 1 and max(works) <= _SETTLED_RANGE * min(works),
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index
+from mimc_core.inference.assumptions import Tolerances
 from mimc_core.outputs import Form
 
 Tolerance = float | tuple[float, ...] | dict[str, float]
@@ -70,13 +71,13 @@ class Goal:
     def has_budget(self) -> bool:
         return self.max_seconds is not None or self.max_work is not None
 
-    def tolerances(self, estimates: Floats, form: Form) -> Floats:
-        """The RMSE allowed for each output: zero where there is no tolerance."""
+    def tolerances(self, estimates: Floats, form: Form) -> Tolerances:
         sizes = np.abs(np.where(np.isfinite(estimates), estimates, 0.0))
         sizes[:] = rms(sizes) if self.rms_norm else sizes
         relative = self._for_each("rel_tol", form)
         exempt = np.where(relative == math.inf, math.inf, self._for_each("tol", form))
-        return np.asarray(np.maximum(exempt, np.where(relative == math.inf, 0.0, relative) * sizes))
+        values = np.maximum(exempt, np.where(relative == math.inf, 0.0, relative) * sizes)
+        return Tolerances(values, self.rel_tol is not None, self.rms_norm)
 
     def is_met(self, rmse: Floats, tolerances: Floats) -> bool:
         return bool(rms(rmse) <= tolerances[0] if self.rms_norm else (rmse <= tolerances).all())

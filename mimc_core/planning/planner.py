@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats, is_supported
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.ledger.terms import IndexSet, Term, term_at
 from mimc_core.planning.allocation import round_up
-from mimc_core.planning.budget import Budget, Round
+from mimc_core.planning.budget import Budget
 from mimc_core.planning.candidates import Candidates
-from mimc_core.planning.error_model import ErrorModel
-from mimc_core.planning.methods import IndexSet, Term, term_at
-from mimc_core.planning.pilot import FIRST_DIFFERENCE_SAMPLES, fixed_round, pilot_indices
+from mimc_core.planning.pilot import FIRST_DIFFERENCE_SAMPLES, pilot_indices
 from mimc_core.planning.predictions import Predictions
+from mimc_core.planning.setting import Round, Setting
 from mimc_core.planning.skipping import without_a_level
 
 _REDUCTION = 3.0  # the most that one round lowers the error by
@@ -43,11 +44,10 @@ class Choice(NamedTuple):
 
 
 class Planner:
-    def __init__(self, model: ErrorModel, budget: Budget) -> None:
+    def __init__(self, model: ErrorModel, setting: Setting, budget: Budget) -> None:
         self._model, self._budget, self._empirical = model, budget, model.empirical
-        self.predictions = Predictions(model)
-        self._hierarchy, self._goal = budget.hierarchy, budget.hierarchy.design.goal
-        self._spent = self._hierarchy.spent()
+        self.predictions = Predictions(model, setting, budget)
+        self._setting, self._goal, self._spent = setting, setting.goal, budget.spent
         self.out_of_budget = False
 
     def next_round(self) -> Round | None:
@@ -55,15 +55,15 @@ class Planner:
         error = self.predictions.error
         final = _FINAL_TARGET if self._goal.has_tolerance else error / _REDUCTION**3
         target = max(error / _REDUCTION, final)
-        if self._goal.samples:
-            plan = fixed_round(self._hierarchy)
+        if self._setting.fixed:
+            plan = self._setting.fixed
         elif self._model.lattice.bias_unknown and (rest := self._rest_of_pilot()):
             plan = rest
         elif self._empirical.undefined.any():
             plan = self._quadrupled()
         elif not error or (self._goal.has_tolerance and error <= 1):
             plan = self._topped_up()
-        elif moved := without_a_level(self.predictions, final, self._budget):
+        elif moved := without_a_level(self.predictions, final):
             return moved
         else:
             candidates = Candidates(self.predictions, target)
@@ -78,16 +78,15 @@ class Planner:
         if not self._budget.affords(plan.counts):
             self.out_of_budget = True
             return None
-        work = self._hierarchy.extra_work(plan.counts)
+        work = self._budget.work(plan.counts)
         least = 0.01 * self._spent if self.out_of_budget else 0.0
         joins = not work and plan.index_set != self._empirical.index_set
         return plan if work > least or joins else None
 
     def forecast(self) -> Choice:
         """Where the run should end, budgets aside."""
-        if self._goal.samples:
-            plan = fixed_round(self._hierarchy)
-            work = self._hierarchy.extra_work(plan.counts)
+        if plan := self._setting.fixed:
+            work = self._budget.work(plan.counts)
             return Choice(plan, self.predictions.bias, work, 0, self.predictions.noise)
         return self._cheapest(Candidates(self.predictions, _FINAL_TARGET), _FINAL_TARGET)
 
@@ -111,10 +110,10 @@ class Planner:
     def _rest_of_pilot(self) -> Round | None:
         """What a budget or a cap kept out of the first round, if there is room for it now."""
         indices, skipped = self._empirical.index_set
-        if skipped != self._hierarchy.first_skipped:
+        if skipped != self._setting.first_skipped:
             return None
-        whole = IndexSet(indices.union(pilot_indices(self._hierarchy)), skipped)
-        terms = self._hierarchy.design.method.terms(whole)
+        whole = IndexSet(indices.union(pilot_indices(self._setting)), skipped)
+        terms = self._setting.method.terms(whole)
         counts = dict.fromkeys(terms, max(FIRST_DIFFERENCE_SAMPLES, self.predictions.fewest))
         fits = whole.indices != indices and self._budget.affords(counts)
         return Round(whole, counts) if fits else None
@@ -122,7 +121,7 @@ class Planner:
     def _quadrupled(self) -> Round:
         """Four times the samples, while the statistic is not defined at the estimated means."""
         empirical = self._empirical
-        most = max(_CONSTANT_SAMPLES, self._hierarchy.features().statistic.fewest_samples())
+        most = max(_CONSTANT_SAMPLES, empirical.fewest_samples)
         counts = empirical.samples * (4 if empirical.samples[empirical.summed[0]] < most else 1)
         return Round(empirical.index_set, dict(zip(empirical.terms, map(int, counts), strict=True)))
 
@@ -131,7 +130,7 @@ class Planner:
         candidates = Candidates(self.predictions, 1e9)  # any set meets this, so the first will do
         sampled, skipped = self._empirical.index_set
         index_set = IndexSet(sampled.union(candidates.added[: candidates.sizes[0]]), skipped)
-        terms = self._hierarchy.design.method.terms(index_set)
+        terms = self._setting.method.terms(index_set)
         floors = np.array([self.predictions.floor(term) for term in terms], dtype=float)
         return self._round(index_set, terms, round_up(floors, self.predictions.replicates))
 
@@ -141,7 +140,7 @@ class Planner:
         reach, at_risk = choice.size, 0.0
         for at, index in enumerate(candidates.added[: choice.size]):
             if not is_supported(index, sampled):
-                at_risk += self.predictions.fewest * self._hierarchy.cost(term_at(index, skipped))
+                at_risk += self.predictions.fewest * self._budget.cost(term_at(index, skipped))
             if (
                 at_risk > _EXPLORATION_SHARE * self._spent
                 or max(index - self._model.lattice.finest) > _MOST_NEW_LEVELS
@@ -174,7 +173,7 @@ class Planner:
 
     def _best_of(self, candidates: Candidates, sets: list[int], budgets: Floats) -> Choice:
         """The cheapest of `sets`, given the variance that each allows, by (output, set)."""
-        empirical, method = self._empirical, self._hierarchy.design.method
+        empirical, method = self._empirical, self._setting.method
         (indices, skipped), sizes = empirical.index_set, candidates.sizes[sets].tolist()
         added = candidates.added[: sizes[-1]]
         old, new = empirical.terms[: len(indices)], [term_at(index, skipped) for index in added]
@@ -202,12 +201,12 @@ class Planner:
         )
         chosen = [term for term, member in zip(terms, members, strict=True) if member]
         plan = self._round(IndexSet(indices.union(added[: sizes[best]]), skipped), chosen, counts)
-        work = self._hierarchy.extra_work(plan.counts)
+        work = self._budget.work(plan.counts)
         return Choice(plan, candidates.biases[:, sets[best]], work, sizes[best], budgets[:, best])
 
     def _round(self, index_set: IndexSet, terms: list[Term], counts: Floats) -> Round:
         """`counts`, rounded up to fill the sampler's lanes, and raised to look for rare events."""
-        state, lanes = self._hierarchy.state, self._hierarchy.design.sampler.batch_multiple
+        state, lanes = self._budget.state, self._setting.lanes
         plan: dict[Term, int] = {}
         for term, count in zip(terms, map(int, np.minimum(counts, 2.0**61).tolist()), strict=True):
             existing = state.samples(term)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats, Index, children
-from mimc_core.planning.allocation import Allocation, imbalance
-from mimc_core.planning.error_model import ErrorModel
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.inference.gains import imbalance
+from mimc_core.inference.pooling import MOST_ALONE
+from mimc_core.ledger.terms import Term
+from mimc_core.planning.allocation import Allocation
+from mimc_core.planning.budget import Budget
 from mimc_core.planning.goal import rms
-from mimc_core.planning.methods import Term
-from mimc_core.planning.pooling import MOST_ALONE
-from mimc_core.planning.state import FEWEST_SAMPLES
+from mimc_core.planning.setting import Setting
 
 ROOT_SAMPLES = 16
 """A value gets this many times the fewest samples, since no trend predicts its variance."""
@@ -31,17 +33,14 @@ class Prediction(NamedTuple):
 class Predictions:
     """Arrays have a row for each output that is planned for."""
 
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: ErrorModel, setting: Setting, budget: Budget) -> None:
         self.model, empirical = model, model.empirical
-        self.hierarchy, design = empirical.hierarchy, empirical.hierarchy.design
-        self.fewest = design.min_samples or FEWEST_SAMPLES
-        self.replicates = design.sampling.replicates
+        self.setting, self.budget, goal = setting, budget, setting.goal
+        self.fewest, self.replicates = setting.fewest, setting.replicates
         # With a budget and no tolerance, all outputs are measured in one unit.
         sizes = model.pools.weights**-0.5
         largest = sizes[~empirical.is_constant].max(initial=0) or 1.0
-        units = np.maximum(
-            model.tolerances if design.goal.has_tolerance else largest, 1e-14 * sizes
-        )
+        units = np.maximum(model.tolerances if goal.has_tolerance else largest, 1e-14 * sizes)
         bias = np.where(np.isfinite(model.bias), model.bias, model.fixed_bias)
         errors = np.hypot(bias, model.std_error) / units * ~empirical.is_constant
         self.outputs = outputs = np.argsort(-errors, kind="stable")[: 2 * MOST_ALONE]
@@ -49,7 +48,7 @@ class Predictions:
 
         def planned(sizes: Floats) -> Floats:
             scaled = sizes / units
-            return np.array([rms(scaled)]) if design.goal.rms_norm else scaled[outputs]
+            return np.array([rms(scaled)]) if goal.rms_norm else scaled[outputs]
 
         self.noise = planned(model.std_error * ~empirical.is_constant) ** 2
         self.bias = planned(bias)
@@ -93,8 +92,8 @@ class Predictions:
 
     def table(self, terms: list[Term], variances: Floats, slopes: Floats, at: Floats) -> Allocation:
         """`variances` hold when the terms have `at` samples."""
-        existing = np.array([self.hierarchy.state.samples(term) for term in terms], dtype=float)
-        costs = np.array([self.hierarchy.cost(term) for term in terms])
+        existing = np.array([self.budget.state.samples(term) for term in terms], dtype=float)
+        costs = np.array([self.budget.cost(term) for term in terms])
         floors = np.maximum(existing, [self.floor(term) for term in terms])
         at = np.maximum(at, self.replicates)
         return Allocation(variances, slopes, at, costs, existing, floors, self.replicates)
@@ -120,7 +119,7 @@ class Predictions:
     def price(self, target: float) -> float:
         """The work that one more unit of variance would save, if the error is to be `target`."""
         empirical = self.model.empirical
-        costs = np.array([self.hierarchy.cost(term) for term in empirical.terms])
+        costs = np.array([self.budget.cost(term) for term in empirical.terms])
         effort = float(np.sqrt(self.variances.max(axis=0) * costs).sum())
         order = 1 + float(self.slopes[0].mean())
         growth = max(float((self.variances / empirical.samples).sum(axis=1).max()) / target**2, 1.0)

@@ -10,26 +10,26 @@ import math
 import numpy as np
 
 from mimc_core.indices import Floats, Index, shifted
+from mimc_core.inference.empirical import ratio
+from mimc_core.ledger.moments import watched
+from mimc_core.ledger.terms import IndexSet, Term, term_at
 from mimc_core.planning.allocation import Allocation
-from mimc_core.planning.budget import Budget, Round
-from mimc_core.planning.empirical import ratio
-from mimc_core.planning.methods import IndexSet, Term, term_at
-from mimc_core.planning.moments import watched
 from mimc_core.planning.predictions import Predictions
+from mimc_core.planning.setting import Round
 
 _WORTHWHILE = 0.85  # the most of the remaining work that a move may leave
 _TRIAL_SAMPLES = 16
 
 
-def without_a_level(predictions: Predictions, final: float, budget: Budget) -> Round | None:
+def without_a_level(predictions: Predictions, final: float) -> Round | None:
     """The round that leaves out the most wasteful level, or makes the trial for that.
 
     None if leaving out no level saves enough work on the way to the error `final`.
     """
-    hierarchy, model = predictions.hierarchy, predictions.model
+    budget, model = predictions.budget, predictions.model
     empirical = model.empirical
-    strategy = hierarchy.design.index_set
-    fixed = strategy.min_index or not strategy.skips_levels or hierarchy.state.keeps_levels
+    strategy = predictions.setting.strategy
+    fixed = strategy.min_index or not strategy.skips_levels or budget.state.keeps_levels
     if fixed or len(empirical.summands) < len(empirical.terms):
         return None
     options = [
@@ -58,7 +58,7 @@ def without_a_level(predictions: Predictions, final: float, budget: Budget) -> R
     before, after = (_counts(each, final)[0] for each in (now, table))
     if trial:
         plan = Round(empirical.index_set, {trial: _TRIAL_SAMPLES})
-        after += 4 * hierarchy.extra_work(plan.counts)
+        after += 4 * budget.work(plan.counts)
     else:
         counts = _counts(table, max(predictions.error, final))[1]
         plan = Round(index_set, dict(zip(terms, map(int, counts), strict=True)))
@@ -84,9 +84,9 @@ def _merged(
     predictions: Predictions, now: Allocation, d: int, level: int
 ) -> tuple[IndexSet, list[Term], Allocation, Term | None]:
     """The set without `level`, its terms and their table, and a term that must be tried first."""
-    empirical, state = predictions.model.empirical, predictions.hierarchy.state
+    empirical, state = predictions.model.empirical, predictions.budget.state
     skipped = empirical.index_set.skipped
-    axis = shifted(predictions.hierarchy.root, d, level)
+    axis = shifted(predictions.setting.root, d, level)
     gaps = tuple(sorted({*skipped[d], term_at(axis, skipped).levels[d]}))
     skipped = (*skipped[:d], gaps, *skipped[d + 1 :])
     rows = {index: at for at, index in enumerate(empirical.indices)}
@@ -129,7 +129,7 @@ def _variance_ratio(
     It is shrunk towards 1, the ratio for uncorrelated terms, where the samples are few.
     """
     empirical, model = predictions.model.empirical, predictions.model
-    tally = predictions.hierarchy.state.tallies[term]
+    tally = predictions.budget.state.tallies[term]
     few = watched(outputs := len(empirical.feature_mean))
     rows, n = tally.moments.watched_rows(outputs, fine_part), tally.samples
     variances = empirical.feature_variance[few]

@@ -11,14 +11,14 @@ from support.travellers import Decay
 
 import mimc_core as mimc
 from mimc_core.config.jobs import make_job
+from mimc_core.engine.run import Run
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.runner import Runner
-from mimc_core.execution.tasks import Schedule
 from mimc_core.execution.worker import Worker
+from mimc_core.ledger.ledger import Ledger
+from mimc_core.ledger.state import Order, Probe, State
+from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.methods import Term
-from mimc_core.planning.state import Order, Probe, State
 
 ROOT = Term.difference((0,))
 
@@ -41,10 +41,14 @@ def worker(sampler):
 
 
 def ordered(counts, seconds, batch=64):
-    """A hierarchy with `counts` on order at levels 0, 1, ..., and `seconds` a sample at level 0."""
-    state = State(probe=probe(seconds))
-    state.orders = {Term.difference((at,)): Order(n, batch) for at, n in enumerate(counts)}
-    return Hierarchy(make_job(Decay(), {"tol": 1, "seed": 1}), state)
+    """A run with `counts` on order at levels 0, 1, ..., and `seconds` a sample at level 0."""
+    orders = {Term.difference((at,)): Order(n, batch) for at, n in enumerate(counts)}
+    ledger = Ledger(State(probe=probe(seconds), orders=orders))
+    return OneRound(make_job(Decay(), {"tol": 1, "seed": 1}), ledger)
+
+
+class OneRound(Run):
+    course = Run.sample
 
 
 class Held(Executor):
@@ -67,14 +71,14 @@ class Held(Executor):
             self.waiting.pop()[1]()
 
 
-def run_round(hierarchy, executor, workers, tick):
-    Runner(hierarchy, worker(Decay()), executor, workers, tick).finish_round(2.0)
+def run_round(run, executor, workers, tick):
+    Runner(run.worker, executor, workers).run(run.ask, run.tell, tick)
 
 
 def finish(counts, seconds, workers, order, batch=64):
-    hierarchy, executor = ordered(counts, seconds, batch), Held(seconds)
-    run_round(hierarchy, executor, workers, lambda: executor.run_all(order))
-    return [tally.moments for _, tally in sorted(hierarchy.state.tallies.items())]
+    run, executor = ordered(counts, seconds, batch), Held(seconds)
+    run_round(run, executor, workers, lambda: executor.run_all(order))
+    return [tally.moments for _, tally in sorted(run.ledger.state.tallies.items())]
 
 
 @settings(max_examples=5)
@@ -87,15 +91,15 @@ def test_neither_workers_nor_the_order_of_finishing_change_a_bit(counts, workers
 
 
 def test_a_slow_model_fills_hundreds_of_workers_and_all_levels_advance_together():
-    tasks = list(iter(Schedule(ordered([256, 64, 32], 5.0), lambda: 500, 2.0).next_task, []))
+    tasks = [task.pieces for task in ordered([256, 64, 32], 5.0).ask(500)]
     assert [[piece.size for piece in task] for task in tasks] == [[2]] + [[1]] * 350
     first_half = [task[0].term.levels[0] for task in tasks[:176]]
     assert [first_half.count(level) for level in range(3)] == pytest.approx([128, 32, 16], abs=2)
 
 
 def test_a_slow_batch_goes_in_pieces_of_two_seconds():
-    hierarchy, executor = ordered([256], 0.5, batch=256), Held(0.5)
-    run_round(hierarchy, executor, 1, executor.run_all)
+    run, executor = ordered([256], 0.5, batch=256), Held(0.5)
+    run_round(run, executor, 1, executor.run_all)
     assert (max(executor.sizes), sum(executor.sizes)) == (4, 256)
 
 
@@ -114,16 +118,16 @@ def test_more_tasks_go_out_when_workers_join():
 
 
 def test_a_failure_keeps_every_finished_sample_that_is_in_order():
-    hierarchy, executor = ordered([6], 5.0), Held(5.0)
+    run, executor = ordered([6], 5.0), Held(5.0)
 
     def tick():
         executor.waiting.pop(2)[0].set_exception(mimc.SamplerError("the fourth sample"))
         executor.run_all()
 
     with pytest.raises(mimc.SamplerError, match="fourth"):
-        run_round(hierarchy, executor, 50, tick)
+        run_round(run, executor, 50, tick)
     (expected,) = finish([3], 5.0, 50, list.reverse)
-    assert np.array_equal(hierarchy.state.tallies[ROOT].moments.rows, expected.rows)
+    assert np.array_equal(run.ledger.state.tallies[ROOT].moments.rows, expected.rows)
 
 
 def test_a_fresh_worker_does_not_time_the_samplers_start_up(monkeypatch):

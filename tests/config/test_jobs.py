@@ -7,8 +7,8 @@ from support.toy import Toy
 import mimc_core as mimc
 from mimc_core.config.jobs import make_job
 from mimc_core.index_sets import Adaptive, FullTensor
+from mimc_core.inference.methods import METHODS
 from mimc_core.planning.goal import Goal
-from mimc_core.planning.methods import METHODS
 
 
 class Bare(Toy):

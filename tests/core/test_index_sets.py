@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import mimc_core as mimc
 from mimc_core.indices import box, corner_of, is_supported
-from mimc_core.planning.methods import Term
-from mimc_core.planning.moments import columns_of
+from mimc_core.ledger.moments import columns_of
+from mimc_core.ledger.terms import Term
 
 STRATEGIES = [mimc.FullTensor, mimc.TotalDegree, mimc.SplitRegion, mimc.Adaptive]
 COARSE = mimc.Rates(mean=(1, 2), variance=[(4, 2), (2, 4)], cost=(1, 2))

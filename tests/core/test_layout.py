@@ -22,7 +22,10 @@ LAYERS = [
     {"outputs", "sampling"},
     {"sampler"},
     {"result", "costs", "index_sets", "statistics", "backends", "models"},
-    {"planning", "plugins", "storage", "display"},
+    {"ledger", "plugins", "storage", "display"},
+    {"inference"},
+    {"planning"},
+    {"design"},
     {"execution", "config", "plots"},
     {"engine", "checks"},
     {"checkpoint"},
@@ -99,7 +102,7 @@ def test_packages_import_only_from_lower_layers():
         ("from ..engine import loop", "engine"),
         ("def late():\n    from mimc_core.engine import loop", "engine"),
         ("if TYPE_CHECKING:\n    from mimc_core.engine import loop", "engine"),
-        ("from mimc_core.storage import to_record", "storage"),  # the same layer
+        ("from mimc_core.design import hierarchy", "design"),
         ("from mimc_core import Noise", "__init__"),
         ("import mimc_core", "__init__"),
     ],
@@ -120,13 +123,14 @@ def test_the_top_holds_only_what_a_plugins_author_reads():
     assert loose == {"api", "costs", "errors", "indices", "result", "sampler"}
 
 
-def test_planning_has_no_clock_and_no_executor():
+@pytest.mark.parametrize("package", ["ledger", "inference", "planning"])
+def test_the_deciding_code_has_no_clock_no_executor_and_no_sampler(package):
     used = {
         name
         for module, source in SOURCES.items()
-        if package_of(module) == "planning"
+        if package_of(module) == package
         for name in imported(module, source)
     }
     assert "numpy" in used
     impure = ("time", "concurrent", "threading", "mimc_core.backends", "mimc_core.compiling.clock")
-    assert [name for name in used if name.startswith(impure)] == []
+    assert [name for name in used if name.startswith((*impure, "mimc_core.sampler.Sampler"))] == []

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mimc_core as mimc
-from mimc_core.planning.moments import Moments, columns_of
+from mimc_core.ledger.moments import Moments, columns_of
 
 
 @given(st.integers(0, 10**6), st.integers(8, 300), st.integers(1, 40), st.sampled_from([0, 1e9]))

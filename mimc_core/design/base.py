@@ -4,8 +4,8 @@ import attrs
 
 from mimc_core.costs import CostModel
 from mimc_core.index_sets import IndexSetStrategy
+from mimc_core.inference.methods import Method
 from mimc_core.planning.goal import Goal
-from mimc_core.planning.methods import Method
 from mimc_core.sampler import Sampler
 from mimc_core.sampling.noise import Noise
 from mimc_core.statistics import Statistic
@@ -13,7 +13,7 @@ from mimc_core.statistics import Statistic
 
 @attrs.frozen(kw_only=True)
 class Design:
-    """The part of a `Job` that planning needs: all but the seed, the retries and the backend."""
+    """All of a `Job` but the seed, the retries and the backend."""
 
     sampler: Sampler
     name: str

@@ -1,19 +1,24 @@
 """All that a run has learnt. Given the job, this alone decides what the run does next."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
-from mimc_core.indices import Floats, Index, coarse_first, is_supported
+from mimc_core.indices import Floats
+from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
-from mimc_core.planning.methods import IndexSet, Method, Term, term_at
-from mimc_core.planning.moments import Moments
-from mimc_core.sampling.noise import Approximation, Draw
+from mimc_core.sampling.noise import Draw
 
 FEWEST_SAMPLES = 2
-_MOST_APPROXIMATIONS = 16
+
+
+def _read_only(moments: Moments) -> Moments:
+    for array in moments:
+        array.flags.writeable = False
+    return moments
 
 
 @attrs.frozen
@@ -42,11 +47,11 @@ class Probe:
         return math.prod(self.features)
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class Tally:
     """The samples 0, 1, ... of one term, merged batch by batch in that order."""
 
-    moments: Moments
+    moments: Moments = attrs.field(converter=_read_only)
     taken: int
     """The samples so far, those that failed included."""
     seconds: float
@@ -58,7 +63,7 @@ class Tally:
     earlier: Moments | None = None
     unfinished: Floats | None = None
     """The columns of a batch that is coming in pieces. `earlier` has the batches before it."""
-    failures: list[tuple[int, str]] = attrs.field(factory=list)
+    failures: tuple[tuple[int, str], ...] = ()
     """The numbers of the first samples that failed, and how."""
     first_differing: int | None = None
     """The first sample whose two solves differ."""
@@ -76,37 +81,27 @@ class Order:
     batch: int
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class State:
+    """It never changes: the ledger puts a new one in its place."""
+
     probe: Probe | None = None
-    tallies: dict[Term, Tally] = attrs.field(factory=dict)
+    tallies: Mapping[Term, Tally] = attrs.field(factory=dict)
     index_set: IndexSet = attrs.field(factory=IndexSet)
     """The set of the last finished round."""
     next_set: IndexSet = attrs.field(factory=IndexSet)
-    orders: dict[Term, Order] = attrs.field(factory=dict)
+    orders: Mapping[Term, Order] = attrs.field(factory=dict)
     """The round under way, which leads to `next_set`."""
     rounds: int = 0
     seconds: float = 0.0
-    audits: list[str] = attrs.field(factory=list)
+    audits: tuple[str, ...] = ()
     """The tests in `execution.guards` that the sampler has passed."""
     other_work: float = 0.0
     """The work of audits, and of samples that a new state of the statistic made useless."""
     keeps_levels: bool = False
     """True for a run from a checkpoint of format 1, which never leaves out a level."""
-    approximations: dict[str, str] = attrs.field(factory=dict)
+    approximations: Mapping[str, str] = attrs.field(factory=dict)
     """By name, the warning that all solves gave for it; "" once two of them have differed."""
-
-    def add_approximations(self, declared: Iterable[Approximation]) -> None:
-        for name, warning in sorted(declared):
-            if name in self.approximations or len(self.approximations) < _MOST_APPROXIMATIONS:
-                is_same = self.approximations.get(name, warning) == warning
-                self.approximations[name] = warning if is_same else ""
-
-    def start_again(self, state: Floats, work: float) -> None:
-        assert self.probe
-        self.probe, self.other_work = attrs.evolve(self.probe, state=state), self.other_work + work
-        self.tallies, self.orders = {}, {}
-        self.index_set = self.next_set = IndexSet()
 
     def taken(self, term: Term) -> int:
         return tally.taken if (tally := self.tallies.get(term)) else 0
@@ -118,21 +113,6 @@ class State:
         unfinished = self.tallies[term].unfinished if term in self.tallies else None
         return self.taken(term) - (0 if unfinished is None else unfinished.shape[1])
 
-    def usable_set(self, method: Method) -> IndexSet:
-        """The largest set that can be summed now, in the middle of a round."""
-        done, (coming, skipped) = self.index_set, self.next_set
-        ready: set[Index] = set()
-        for index in coarse_first(coming):
-            if is_supported(index, ready) and self._is_ready(term_at(index, skipped)):
-                ready.add(index)
-        grown = IndexSet(frozenset(ready), skipped)
-        if done.indices and skipped != done.skipped and ready != coming:
-            return done
-        summands = method.summands(grown.differences()) if ready else []
-        # Under `mc` a finer value replaces the estimate, so it waits for all its samples.
-        replacing = set(summands) - set(grown.differences())
-        finished = all(self.taken(t) >= self.orders.get(t, Order(0, 0)).samples for t in replacing)
-        return grown if finished and all(map(self._is_ready, summands)) else done
-
-    def _is_ready(self, term: Term) -> bool:
-        return self.samples(term) >= FEWEST_SAMPLES
+    def outstanding(self) -> list[Term]:
+        """The terms whose orders are not yet met."""
+        return [term for term, order in self.orders.items() if self.taken(term) < order.samples]

@@ -1,11 +1,10 @@
-"""The terms of the telescoping sum, and the methods that choose among them."""
+"""The terms of the telescoping sum, and the sets of indices that name them."""
 
-from collections.abc import Collection
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from mimc_core.indices import Index, coarse_first, corner_of
+from mimc_core.indices import Index, coarse_first
 
 Skipped = tuple[tuple[int, ...], ...]
 """For each direction, the levels that a run leaves out, in ascending order."""
@@ -65,46 +64,3 @@ class IndexSet(NamedTuple):
 
     def differences(self) -> list[Term]:
         return [term_at(index, self.skipped) for index in coarse_first(self.indices)]
-
-
-class Method:
-    """Mixed differences, with every direction of the sampler refined on its own.
-
-    The engine works on the method's indices; `resolution` turns them into the sampler's.
-    """
-
-    def directions(self, ndim: int) -> list[tuple[int, ...]]:
-        """For each of the method's directions, the sampler's directions that it refines."""
-        return [(direction,) for direction in range(ndim)]
-
-    def resolution(self, index: Index, ndim: int) -> Index:
-        return index
-
-    def summands(self, differences: Collection[Term]) -> list[Term]:
-        """The terms whose means add up to the estimate, given those of an index set."""
-        return list(differences)
-
-    def terms(self, index_set: IndexSet) -> list[Term]:
-        """All that is sampled for a set: its differences, coarsest first, then other summands."""
-        differences = index_set.differences()
-        return list(dict.fromkeys([*differences, *self.summands(differences)]))
-
-
-class Multilevel(Method):
-    """Differences along the diagonal."""
-
-    def directions(self, ndim: int) -> list[tuple[int, ...]]:
-        return [tuple(range(ndim))]
-
-    def resolution(self, index: Index, ndim: int) -> Index:
-        return index * ndim
-
-
-class SingleLevel(Multilevel):
-    """The value at the finest level. The differences below it serve only to find its bias."""
-
-    def summands(self, differences: Collection[Term]) -> list[Term]:
-        return [Term.value(corner_of(term.levels for term in differences))]
-
-
-METHODS: dict[str, Method] = {"mimc": Method(), "mlmc": Multilevel(), "mc": SingleLevel()}

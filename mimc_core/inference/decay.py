@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.planning.lattice import Lattice, Levels, faces_of
+from mimc_core.inference.lattice import Lattice, Levels, faces_of
 
 BIT = 2 * math.log(2)
 """A factor of two in a size, in the natural logarithm of its square."""
@@ -44,7 +44,7 @@ class Decay:
         The prior is centred on `first`, which has log q at the root and one step from it along each
         direction, and on `rates`, whose scale is `rate_scale`.
         """
-        from mimc_core.planning.regression_kernel import fit
+        from mimc_core.inference.regression_kernel import fit
 
         self._lattice, self._data, self._expected = lattice, data, rates
         every, centres = np.arange(lattice.ndim), np.zeros((len(first), *lattice.scales.shape))

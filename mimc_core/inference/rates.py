@@ -7,7 +7,7 @@ import numpy as np
 
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats, Index, coarse_first, parents
-from mimc_core.planning.variance_terms import two_leading_terms
+from mimc_core.inference.variance_terms import two_leading_terms
 from mimc_core.sampler import Rates
 
 _SIGNIFICANT = 3.0  # standard errors

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from mimc_core.indices import Floats, parents
-from mimc_core.planning.allocation import imbalance
-from mimc_core.planning.decay import Decay, Measurements
-from mimc_core.planning.empirical import EmpiricalMoments, ratio
-from mimc_core.planning.lattice import lattice_of
-from mimc_core.planning.pooling import Pools
+from mimc_core.inference.assumptions import Assumptions, Tolerances
+from mimc_core.inference.decay import Decay, Measurements
+from mimc_core.inference.empirical import EmpiricalMoments, ratio
+from mimc_core.inference.gains import imbalance
+from mimc_core.inference.lattice import lattice_of
+from mimc_core.inference.pooling import Pools
 
 # Priors on the fall per level, in bits: a centre and a scale.
 _SPREAD_RATE = 0.75, 0.75
@@ -31,13 +32,20 @@ class ErrorModel:
     Every uncertain figure is taken `caution` standard deviations on the costly side.
     """
 
-    def __init__(self, empirical: EmpiricalMoments, caution: float = 1.0) -> None:
-        self.empirical, self.caution = empirical, caution
-        hierarchy, indices = empirical.hierarchy, empirical.indices
-        self.tolerances = hierarchy.design.goal.tolerances(empirical.estimate, empirical.form)
-        self.pools = pools = Pools(empirical, self.tolerances)
+    def __init__(
+        self,
+        empirical: EmpiricalMoments,
+        assumptions: Assumptions,
+        allowed: Tolerances,
+        caution: float = 1.0,
+    ) -> None:
+        self.empirical, self.assumptions, self.caution = empirical, assumptions, caution
+        self._allowed, self.tolerances, indices = allowed, allowed.values.copy(), empirical.indices
+        self.pools = pools = Pools(empirical, allowed)
         gaps = empirical.index_set.skipped
-        steps = [a if a is None else a - len(b) for a, b in zip(hierarchy.last, gaps, strict=True)]
+        steps = [
+            a if a is None else a - len(b) for a, b in zip(assumptions.last, gaps, strict=True)
+        ]
         self.lattice = lattice_of(tuple(indices), tuple(steps))
         self._differences = slice(1, len(indices))
 
@@ -65,6 +73,9 @@ class ErrorModel:
         self.root_floor = self._allow_for_unseen_events() if empirical.is_constant.any() else 0.0
         self.rmse: Floats = np.hypot(self.bias, self.std_error)
 
+    def at_caution(self, caution: float) -> "ErrorModel":
+        return ErrorModel(self.empirical, self.assumptions, self._allowed, caution)
+
     def _zeros_from_parents(self, values: Floats, factor: float = 1.0) -> Floats:
         """`values`, with each zero replaced by `factor` times the largest of its parents'."""
         indices, rows = self.empirical.indices, self.lattice.rows
@@ -89,7 +100,7 @@ class ErrorModel:
 
     def _fit_gains(self, measured: Floats) -> None:
         """Quasi-random points divide a variance by (points in a replicate)^slope."""
-        replicates = self.empirical.hierarchy.design.sampling.replicates
+        replicates = self.empirical.replicates
         self.gains, self.slopes = np.ones_like(measured), np.zeros_like(measured)
         self.new_slope = np.zeros(len(measured))
         if replicates == 1:
@@ -105,14 +116,6 @@ class ErrorModel:
             self.new_slope = np.maximum(typical / (weights[1:].sum() + prior), 0)
             self.slopes = (falls + prior * self.new_slope[:, None]) / (weights + prior)
             self.slopes = self.slopes.clip(0, 2)
-
-    def _declared_rates(self, name: str) -> Floats | None:
-        """Along a diagonal, the slowest direction sets the rate."""
-        hierarchy = self.empirical.hierarchy
-        if hierarchy.declared is None:
-            return None
-        rates = np.atleast_2d(getattr(hierarchy.declared, name)).min(axis=0)
-        return np.array([rates[list(group)].min() for group in hierarchy.directions])
 
     def _fit_variances(self, variance: Floats, squares: Floats) -> None:
         empirical, n, part = self.empirical, self.empirical.samples, self._differences
@@ -136,7 +139,7 @@ class ErrorModel:
         guess = self._first_guess(variance + unseen / 4 + missed, relative)
         z = variance[:, part] + self._unseen_variance
         data = Measurements(z, relative[:, part], unseen[:, part], 0 * z, guess[:, part])
-        declared = self._declared_rates("variance")
+        declared = self.assumptions.variance_rates
         rates, scale = _SPREAD_RATE if declared is None else (declared / 2, _DECLARED_RATE_SCALE)
         first = np.log(guess[:, self.lattice.first_steps])
         self.spread_decay = Decay(self.lattice, data, first, np.asarray(rates), scale)
@@ -163,7 +166,7 @@ class ErrorModel:
         data = Measurements(z, 0 * z, 4 * noise, 2 * noise**2 * (n / (n - 1))[part], guess[:, part])
         first = np.maximum(guess, variance[:, : part.stop])[:, self.lattice.first_steps]
         first[:, 0] = np.where(variance[:, 0] > 0, variance[:, 0], first[:, 0])
-        rates, scale = self._declared_rates("mean"), _DECLARED_RATE_SCALE
+        rates, scale = self.assumptions.mean_rates, _DECLARED_RATE_SCALE
         if rates is None:
             # A mean as large as its spread falls with it. A smaller one is of first order at least.
             rates = np.maximum(self.spread_decay.rates - self.spread_decay.rate_errors, 0.5)
@@ -192,7 +195,7 @@ class ErrorModel:
             return np.zeros(len(empirical.estimate))
         shares = empirical.failed / (empirical.failed + empirical.samples)
         # One failure among a few samples is not taken for a high rate.
-        shares = np.minimum(shares, 2 * empirical.hierarchy.design.max_failed or 1)
+        shares = np.minimum(shares, 2 * self.assumptions.max_failed or 1)
         reach = np.sqrt(empirical.variance) * np.maximum(empirical.kurtosis, 3) ** 0.25
         reach[:, self._differences] += np.abs(empirical.mean[:, self._differences])
         return np.asarray(
@@ -209,7 +212,7 @@ class ErrorModel:
             events = np.minimum(events, np.sqrt((empirical.variance * empirical.kurtosis).max()))
             limits = self.tolerances[~constant]
             most, loosest = self.std_error.max(), limits[limits < math.inf].max(initial=0)
-            if self.empirical.hierarchy.design.goal.rel_tol is not None:
+            if self._allowed.is_relative:
                 self.tolerances[constant] = np.maximum(self.tolerances[constant], loosest)
             binding = (
                 constant & (self.tolerances > 0) & (self.tolerances < min(most, loosest or most))

@@ -51,7 +51,7 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, columns: Floats, start: int, replicates: int, blocks: tuple[int, int]) -> "Moments":
         """`blocks` is the number and the size of the blocks whose covariance is kept."""
-        from mimc_core.planning.moments_kernel import accumulate
+        from mimc_core.ledger.moments_kernel import accumulate
 
         moments = cls(
             np.zeros(replicates),
@@ -63,7 +63,7 @@ class Moments(NamedTuple):
 
     def merged(self, later: "Moments") -> "Moments":
         """The moments of both. Rounding depends on the order, so merge in that of the samples."""
-        from mimc_core.planning.moments_kernel import merge_into
+        from mimc_core.ledger.moments_kernel import merge_into
 
         total = Moments(self.counts.copy(), self.rows.copy(), self.cross.copy())
         merge_into(*total, *later)

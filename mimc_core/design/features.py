@@ -1,28 +1,21 @@
 """A statistic as the planner calls it: on flat arrays, whatever the shape of its features."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
+from mimc_core.inference.empirical import Linear
+from mimc_core.ledger.state import Probe
 from mimc_core.outputs import Form, flat
-from mimc_core.planning.state import Probe
 from mimc_core.sampler import Sampler
 from mimc_core.statistics import Statistic
 
 _FEW = 32  # features, whose whole covariance is kept
 _MOST_PRODUCTS = 2**23
-
-
-class Linear(NamedTuple):
-    value: Floats
-    gradient: Floats
-    """(groups, estimates in a group, features in a group)."""
-    bias: Floats
-    form: Form
 
 
 class Features:
@@ -55,7 +48,7 @@ class Features:
         made = self.statistic.features(values.reshape(-1, values.shape[2]), state)
         return np.asarray(made, dtype=float).reshape(*values.shape[:2], -1)
 
-    def linearised(self, means: Floats, errors: Floats, probe: Probe, samples: int = 0) -> Linear:
+    def linearised(self, probe: Probe, means: Floats, errors: Floats) -> Linear:
         shape = probe.features
         with np.errstate(all="ignore"):  # early means may lie outside the statistic's domain
             value, gradient, bias = self.statistic.linearise(
@@ -64,9 +57,8 @@ class Features:
         numbers = flat(value)
         gradient = np.reshape(gradient, (math.prod(shape[:-1]), -1, shape[-1]))
         bias = np.broadcast_to(np.ravel(bias), numbers.shape)
-        if samples < self.statistic.fewest_samples():
-            bias = np.full(numbers.shape, np.inf)
-        return Linear(numbers, gradient, bias, self._form_of(value, len(shape) > 1))
+        form = self._form_of(value, len(shape) > 1)
+        return Linear(numbers, gradient, bias, form, self.statistic.fewest_samples())
 
     def _form_of(self, value: Any, by_output: bool) -> Form:
         if not by_output:

@@ -5,12 +5,16 @@ turns their moments into those of its *outputs*, the numbers that the user asked
 """
 
 import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mimc_core.indices import Floats, Index, coarse_first
-from mimc_core.planning.hierarchy import Hierarchy
-from mimc_core.planning.methods import IndexSet
+from mimc_core.inference.methods import Method
+from mimc_core.ledger.state import State
+from mimc_core.ledger.terms import IndexSet, Term
+from mimc_core.outputs import Form
 
 _ROUNDING = 2 * sys.float_info.epsilon
 
@@ -20,21 +24,38 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0))
 
 
+class Linear(NamedTuple):
+    value: Floats
+    gradient: Floats
+    """(groups, estimates in a group, features in a group)."""
+    bias: Floats
+    form: Form
+    fewest_samples: int = 0
+    """With fewer than this at the coarsest index, the error counts as unknown."""
+
+
+Lineariser = Callable[[Floats, Floats], Linear]
+"""From the features' means and their standard errors."""
+
+
 class EmpiricalMoments:
     """Arrays are by (output, term), in the order of `Method.terms`, unless they say otherwise."""
 
-    def __init__(self, hierarchy: Hierarchy, index_set: IndexSet) -> None:
-        self.hierarchy, self.index_set, probe = hierarchy, index_set, hierarchy.state.probe
+    def __init__(
+        self, state: State, index_set: IndexSet, method: Method, linearise: Lineariser
+    ) -> None:
+        self.state, self.index_set, probe = state, index_set, state.probe
         assert probe
         self.indices, differences = coarse_first(index_set.indices), index_set.differences()
-        self.summands = hierarchy.design.method.summands(differences)
-        self.terms = hierarchy.design.method.terms(index_set)
+        self.summands = method.summands(differences)
+        self.terms = method.terms(index_set)
         self.position = {term: at for at, term in enumerate(self.terms)}
         self.summed = summed = [self.position[term] for term in self.summands]
         """The positions of the terms whose means add up to the estimate."""
-        tallies = [hierarchy.state.tallies[term] for term in self.terms]
+        tallies = [state.tallies[term] for term in self.terms]
         rows = np.array([tally.moments.rows[: probe.width] for tally in tallies]).transpose(2, 1, 0)
         counts = np.array([tally.moments.counts for tally in tallies])
+        self.replicates: int = counts.shape[1]
         self.samples = n = counts.sum(axis=1)
         self.failed = np.array([tally.taken for tally in tallies]) - n
         self._replicated = counts.min(axis=1) > (1 if counts.shape[1] > 1 else np.inf)
@@ -44,7 +65,7 @@ class EmpiricalMoments:
         # The rounding error of a difference is that of its values, however small it is itself.
         mean, variance = rows[0], rows[1] / (n - 1)
         size = (np.abs(mean) + np.sqrt(variance)).sum(axis=1, keepdims=True)
-        self.rounding = _ROUNDING * size * [len(hierarchy.solves(term)) for term in self.terms]
+        self.rounding = _ROUNDING * size * [2 ** len(term.differenced) for term in self.terms]
         varies = variance > self.rounding**2
         self.feature_mean: Floats = mean * (varies | (np.abs(mean) > self.rounding))
         self.feature_variance: Floats = variance * varies
@@ -59,9 +80,9 @@ class EmpiricalMoments:
         )
         """The features' estimated means, and their standard errors."""
 
-        self.estimate, gradient, bias, self.form = hierarchy.features().linearised(
-            *self.totals, probe, int(n[summed[0]])
-        )
+        self.estimate, gradient, bias, self.form, self.fewest_samples = linearise(*self.totals)
+        if n[summed[0]] < self.fewest_samples:
+            bias = np.full(bias.shape, np.inf)
         self.undefined = ~np.isfinite(self.estimate + bias + gradient.sum(axis=2).ravel())
         self._gradient = np.where(self.undefined.reshape(len(gradient), -1, 1), 0.0, gradient)
         self.own_bias = np.where(self.undefined, 0.0, bias)
@@ -91,9 +112,9 @@ class EmpiricalMoments:
         n = self.samples[0]
         return bool(np.allclose(n * m4 / m2 / m2, 1 + n * (m3 / m2) ** 2 / m2))
 
-    def costs(self) -> dict[Index, float]:
-        """The cost of one sample of the difference at each index."""
-        return dict(zip(self.indices, map(self.hierarchy.cost, self.terms), strict=False))
+    def by_index(self, figure: Callable[[Term], float]) -> dict[Index, float]:
+        """`figure` of the difference at each index."""
+        return dict(zip(self.indices, map(figure, self.terms), strict=False))
 
     @staticmethod
     def _combined(weights: Floats, values: Floats) -> Floats:

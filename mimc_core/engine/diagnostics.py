@@ -6,12 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from mimc_core.indices import Floats, coarse_first, parents
-from mimc_core.planning.declarations import joint_name
-from mimc_core.planning.empirical import ratio
-from mimc_core.planning.error_model import ErrorModel
-from mimc_core.planning.methods import term_at
-from mimc_core.planning.moments import watched
+from mimc_core.design.declarations import joint_name
+from mimc_core.design.hierarchy import Hierarchy
+from mimc_core.execution.memory import Memory
+from mimc_core.indices import coarse_first, parents
+from mimc_core.inference.convergence import means_and_errors, refined_directions, stalled, undecayed
+from mimc_core.inference.empirical import ratio
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.ledger.moments import watched
+from mimc_core.ledger.terms import term_at
 
 HIGH_KURTOSIS = 100.0
 # Heavy tails matter once they leave the estimate's variance this uncertain: as a share of tol^2,
@@ -20,22 +23,20 @@ _SHARE_OF_VARIANCE = 0.5  # or of itself, for an output that is far inside its t
 _MISMATCH_ERRORS = 6.0
 _KNOWN_SPREAD = 16  # samples
 _UNCHANGED_SAMPLES = 300  # per unit of kurtosis
-_FLAT = 0.8  # the share left after up to three levels, above which nothing has decayed
-_STALL_LEVEL = 6
 
 Finding = tuple[NDArray[np.intp], str]
 """The outputs concerned, and what to say of the first."""
 
 
-def diagnose(model: ErrorModel) -> Iterator[Finding]:
-    yield from _broken_telescope(model)
+def diagnose(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+    yield from _broken_telescope(model, hierarchy)
     if not (model.empirical.is_random and model.empirical.is_constant.all()):
-        yield from _ignored_directions(model)
-    yield from _no_decay(model)
-    yield from _heavy_tails(model)
+        yield from _ignored_directions(model, hierarchy)
+    yield from _no_decay(model, hierarchy)
+    yield from _heavy_tails(model, hierarchy)
     empirical = model.empirical
     if empirical.is_random and empirical.is_constant.all():
-        value, index = empirical.estimate[0], empirical.hierarchy.finest_solve(empirical.terms[0])
+        value, index = empirical.estimate[0], hierarchy.finest_solve(empirical.terms[0])
         yield (
             np.flatnonzero(empirical.is_constant),
             f"All {empirical.samples[0]:.0f} samples at index {index} gave {value:g}, and so did "
@@ -44,11 +45,11 @@ def diagnose(model: ErrorModel) -> Iterator[Finding]:
         )
 
 
-def _broken_telescope(model: ErrorModel) -> Iterator[Finding]:
+def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     """The coarse part of each difference must have the mean of the fine part one level down."""
-    empirical, hierarchy = model.empirical, model.empirical.hierarchy
+    empirical = model.empirical
     few = watched(outputs := len(empirical.feature_mean))
-    tallies, sides, places = hierarchy.state.tallies, [], []
+    tallies, sides, places = empirical.state.tallies, [], []
     for at, (index, term) in enumerate(zip(empirical.indices, empirical.terms, strict=False)):
         for part, (d, parent) in enumerate(parents(index)):
             lower = term_at(parent, empirical.index_set.skipped)
@@ -83,17 +84,17 @@ def _broken_telescope(model: ErrorModel) -> Iterator[Finding]:
         )
 
 
-def _ignored_directions(model: ErrorModel) -> Iterator[Finding]:
-    empirical, sampler = model.empirical, model.empirical.hierarchy.design.sampler
+def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+    empirical, sampler = model.empirical, hierarchy.design.sampler
     changes = (empirical.feature_mean != 0).any(axis=0) | empirical.feature_variance.any(axis=0)
-    for d in _refined_directions(model, 1):
+    for d in refined_directions(model, 1):
         along = np.flatnonzero(model.lattice.levels[:, d])
         if changes[along].any():
             continue
         # A quantity with two values changes only now and then.
         enough = _UNCHANGED_SAMPLES * model.kurtosis[:, 0].max() * empirical.is_binary
         if empirical.samples[along].sum() > enough:
-            name = joint_name(sampler, empirical.hierarchy.directions[d])
+            name = joint_name(sampler, hierarchy.directions[d])
             yield (
                 np.zeros(0, np.intp),
                 f"Refining direction {name} has changed no value: all its differences are zero, so "
@@ -103,45 +104,19 @@ def _ignored_directions(model: ErrorModel) -> Iterator[Finding]:
             )
 
 
-def _undecayed(model: ErrorModel, d: int, sizes: Floats, errors: Floats) -> NDArray[np.bool_]:
-    """Whether the finest size on an axis stands out from its noise and is as large as earlier."""
-    *earlier, last = model.lattice.axis(d)[-4:]
-    before = (sizes + errors)[:, earlier].max(axis=1)
-    flat: NDArray[np.bool_] = sizes[:, last] - 2 * errors[:, last] > _FLAT * before
-    return flat
-
-
-def _means_and_errors(model: ErrorModel) -> tuple[Floats, Floats]:
-    """The errors are doubled, so that one outlier in a few samples is not taken for a stall."""
-    return np.abs(model.empirical.mean), 2 * model.term_errors()
-
-
-def _refined_directions(model: ErrorModel, levels: int) -> list[int]:
-    """Those sampled to at least `levels`, and not yet at their last level."""
-    lattice = model.lattice
-    return np.flatnonzero((lattice.finest >= levels) & ~lattice.at_last_level).tolist()
-
-
-def stalled(model: ErrorModel, outputs: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
-    """Each direction that is not worth refining further, with its finest level."""
-    for d in _refined_directions(model, _STALL_LEVEL):
-        if len(outputs) and _undecayed(model, d, *_means_and_errors(model))[outputs].all():
-            yield d, int(model.lattice.finest[d])
-
-
-def _no_decay(model: ErrorModel) -> Iterator[Finding]:
+def _no_decay(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     empirical, (spreads, errors) = model.empirical, model.measured_spreads()
     matters = model.rmse > 0.1 * np.minimum(model.tolerances, model.rmse.max())
-    for d in _refined_directions(model, 2):
-        index = empirical.hierarchy.finest_solve(empirical.terms[model.lattice.axis(d)[-1]])
-        flat = _undecayed(model, d, *_means_and_errors(model)) & (model.bias > model.rmse / 2)
-        if d in _refined_directions(model, 4) and (flat & matters).any():
+    for d in refined_directions(model, 2):
+        index = hierarchy.finest_solve(empirical.terms[model.lattice.axis(d)[-1]])
+        flat = undecayed(model, d, *means_and_errors(model)) & (model.bias > model.rmse / 2)
+        if d in refined_directions(model, 4) and (flat & matters).any():
             yield (
                 np.flatnonzero(flat & matters),
                 f"The means of the differences do not decay up to index {index}, so the bias is a "
                 "guess. Check that the scheme converges, or start from a finer mesh.",
             )
-        flat = _undecayed(model, d, spreads, errors)
+        flat = undecayed(model, d, spreads, errors)
         if (flat := flat & matters & spreads[:, model.lattice.axis(d)].all(axis=1)).any():
             yield (
                 np.flatnonzero(flat),
@@ -150,7 +125,7 @@ def _no_decay(model: ErrorModel) -> Iterator[Finding]:
             )
 
 
-def _heavy_tails(model: ErrorModel) -> Iterator[Finding]:
+def _heavy_tails(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     empirical, summed = model.empirical, model.empirical.summed
     kurtosis = empirical.kurtosis[:, summed]
     if kurtosis.max() <= HIGH_KURTOSIS:
@@ -169,15 +144,15 @@ def _heavy_tails(model: ErrorModel) -> Iterator[Finding]:
         yield (
             outputs,
             f"High kurtosis, {kurtosis[outputs[0], at]:.0f}, at index "
-            f"{empirical.hierarchy.finest_solve(empirical.summands[at])}: a few rare samples carry "
+            f"{hierarchy.finest_solve(empirical.summands[at])}: a few rare samples carry "
             "its variance, so the error bar is rough. Tighten tol or raise min_samples; better, "
             "smooth the quantity.",
         )
 
 
-def what_blocks(model: ErrorModel, output: int) -> str:
+def what_blocks(model: ErrorModel, hierarchy: Hierarchy, output: int) -> str:
     """Why the bias of `output` cannot be brought down."""
-    hierarchy, skipped = model.empirical.hierarchy, model.empirical.index_set.skipped
+    skipped, memory = model.empirical.index_set.skipped, Memory(hierarchy, model.empirical.state)
     if model.empirical.undefined[output]:
         return "the statistic is not defined at the estimated means, or not within their errors"
     if model.failure_bias[output] > model.bias[output] / 2:
@@ -196,7 +171,7 @@ def what_blocks(model: ErrorModel, output: int) -> str:
             return f"the bias needs index {index}, beyond the cap; raise index_set.max_index"
         if not hierarchy.allows(model.lattice.margin[at], skipped) and levels in hierarchy.refusals:
             return f"the bias needs index {index}, which is refused: {hierarchy.refusals[levels]}"
-        if not hierarchy.fits_memory(term):
+        if not memory.fits(term):
             return f"the bias needs index {index}, whose noise would not fit in memory; loosen tol"
     finest = hierarchy.finest_solve(term_at(coarse_first(model.empirical.indices)[-1], skipped))
     return f"the index set offers nothing that lowers the bias beyond {finest}; try 'adaptive'"

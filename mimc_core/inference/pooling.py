@@ -3,7 +3,8 @@
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.planning.empirical import EmpiricalMoments, ratio
+from mimc_core.inference.assumptions import Tolerances
+from mimc_core.inference.empirical import EmpiricalMoments, ratio
 
 MOST_ALONE = 24
 
@@ -16,19 +17,19 @@ class Pools:
     norm "rms" all outputs are one pool.
     """
 
-    def __init__(self, empirical: EmpiricalMoments, tolerances: Floats) -> None:
+    def __init__(self, empirical: EmpiricalMoments, allowed: Tolerances) -> None:
         means = empirical.mean**2
         means[:, [0, *range(len(empirical.indices), means.shape[1])]] = 0  # values, not differences
         sizes = (empirical.variance + means).max(axis=1)
         self.weights = ratio(np.ones(len(sizes)), sizes, 1.0)
         """For each output, the factor that scales its squared sizes to about 1."""
         self.of, self._alone, self._rest = np.arange(len(sizes)), None, None
-        if empirical.hierarchy.design.goal.rms_norm:
+        if allowed.rms_norm:
             self.weights = np.full(len(sizes), 1 / (sizes.mean() or 1))
             self.of, self._alone = np.zeros(len(sizes), int), np.zeros(0, int)
             self._rest = self.weights / len(sizes)
         elif len(sizes) > MOST_ALONE:
-            scales = ratio(np.ones(len(sizes)), tolerances**2)[:, None]
+            scales = ratio(np.ones(len(sizes)), allowed.values**2)[:, None]
             pairs = [(each * scales).argmax(axis=0) for each in (empirical.variance, means)]
             leaders = list(dict.fromkeys(np.column_stack(pairs)[::-1].ravel().tolist()))
             self._alone = np.array(leaders[: MOST_ALONE - 1])

@@ -1,0 +1,1 @@
+"""What has been solved. `Ledger` is the only writer; everyone else reads a frozen `State`."""
