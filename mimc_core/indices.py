@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Index = tuple[int, ...]
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 MAX_LEVEL = 60
 

@@ -23,7 +23,6 @@ from mimc_core.ledger.state import State
 from mimc_core.ledger.terms import Term, term_at
 
 _ROUNDING = 1e-6  # of an output's size: another processor may round single precision differently
-_DECLARED = "layout", "form", "features"
 _REPLAY_SECONDS = 1.0
 _REPLAY_SHARE = 0.01
 _WAY_OUT = "Samples of two problems cannot be mixed: undo the change, or start a new run"
@@ -62,7 +61,11 @@ class _Replay(Run):
         probe, saved = self.ledger.state.probe, state.probe
         assert probe
         assert saved
-        if any(getattr(probe, key) != getattr(saved, key) for key in _DECLARED):
+        # A statistic whose first state has grown since then still knows the one that was saved.
+        has_other_features = (
+            probe.features != saved.features and probe.state.shape == saved.state.shape
+        )
+        if (probe.layout, probe.form) != (saved.layout, saved.form) or has_other_features:
             raise _changed(job, "draws other noise, or returns another number of outputs")
         if saved.fingerprint and probe.fingerprint == saved.fingerprint:
             raise copied_generator(job.name)

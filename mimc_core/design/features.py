@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mimc_core.errors import ConfigError
-from mimc_core.indices import Floats
+from mimc_core.indices import Flags, Floats
 from mimc_core.inference.empirical import Linear
 from mimc_core.ledger.state import Probe
 from mimc_core.outputs import Form, flat
@@ -59,6 +59,12 @@ class Features:
         bias = np.broadcast_to(np.ravel(bias), numbers.shape)
         form = self._form_of(value, len(shape) > 1)
         return Linear(numbers, gradient, bias, form, self.statistic.fewest_samples())
+
+    def unrefined(self, probe: Probe) -> Flags:
+        """The features whose means are taken from the coarsest index alone."""
+        marked = np.zeros(probe.features, bool)
+        marked[..., self.statistic._unrefined(probe.state)] = True
+        return marked.ravel()
 
     def _form_of(self, value: Any, by_output: bool) -> Form:
         if not by_output:

@@ -3,7 +3,6 @@
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.errors import ConfigError
 from mimc_core.indices import parents
-from mimc_core.ledger.state import FEWEST_SAMPLES
 from mimc_core.ledger.terms import IndexSet, term_at
 from mimc_core.planning.setting import Round, Setting
 
@@ -20,7 +19,7 @@ def setting_of(hierarchy: Hierarchy) -> Setting:
         declared_rates=hierarchy.declared_rates(),
         replicates=design.sampling.replicates,
         lanes=design.sampler.batch_multiple,
-        fewest=design.min_samples or FEWEST_SAMPLES,
+        min_samples=design.min_samples,
         fixed=_fixed_round(hierarchy) if design.goal.samples else None,
     )
 

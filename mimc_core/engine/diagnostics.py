@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mimc_core.design.declarations import joint_name
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.execution.memory import Memory
-from mimc_core.indices import coarse_first, parents
-from mimc_core.inference.convergence import means_and_errors, refined_directions, stalled, undecayed
+from mimc_core.indices import coarse_first, parents, shifted
+from mimc_core.inference.convergence import Verdict
 from mimc_core.inference.empirical import ratio
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.ledger.moments import watched
@@ -22,7 +22,7 @@ _SHARE_OF_TOLERANCE = 0.05
 _SHARE_OF_VARIANCE = 0.5  # or of itself, for an output that is far inside its tolerance
 _MISMATCH_ERRORS = 6.0
 _KNOWN_SPREAD = 16  # samples
-_UNCHANGED_SAMPLES = 300  # per unit of kurtosis
+_FLAT = 0.8  # the share of a spread that is left after up to three levels, if it does not decay
 
 Finding = tuple[NDArray[np.intp], str]
 """The outputs concerned, and what to say of the first."""
@@ -32,7 +32,8 @@ def diagnose(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     yield from _broken_telescope(model, hierarchy)
     if not (model.empirical.is_random and model.empirical.is_constant.all()):
         yield from _ignored_directions(model, hierarchy)
-    yield from _no_decay(model, hierarchy)
+    yield from _doubts(model, hierarchy)
+    yield from _level_variances(model, hierarchy)
     yield from _heavy_tails(model, hierarchy)
     empirical = model.empirical
     if empirical.is_random and empirical.is_constant.all():
@@ -87,13 +88,11 @@ def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Findi
 def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     empirical, sampler = model.empirical, hierarchy.design.sampler
     changes = (empirical.feature_mean != 0).any(axis=0) | empirical.feature_variance.any(axis=0)
-    for d in refined_directions(model, 1):
+    for d in _refined_directions(model, 1):
         along = np.flatnonzero(model.lattice.levels[:, d])
         if changes[along].any():
             continue
-        # A quantity with two values changes only now and then.
-        enough = _UNCHANGED_SAMPLES * model.kurtosis[:, 0].max() * empirical.is_binary
-        if empirical.samples[along].sum() > enough:
+        if empirical.samples[along].sum() >= model.samples_to_be_exact.max():
             name = joint_name(sampler, hierarchy.directions[d])
             yield (
                 np.zeros(0, np.intp),
@@ -104,20 +103,45 @@ def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Fin
             )
 
 
-def _no_decay(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
-    empirical, (spreads, errors) = model.empirical, model.measured_spreads()
-    matters = model.rmse > 0.1 * np.minimum(model.tolerances, model.rmse.max())
-    for d in refined_directions(model, 2):
-        index = hierarchy.finest_solve(empirical.terms[model.lattice.axis(d)[-1]])
-        flat = undecayed(model, d, *means_and_errors(model)) & (model.bias > model.rmse / 2)
-        if d in refined_directions(model, 4) and (flat & matters).any():
-            yield (
-                np.flatnonzero(flat & matters),
-                f"The means of the differences do not decay up to index {index}, so the bias is a "
-                "guess. Check that the scheme converges, or start from a finer mesh.",
+def _refined_directions(model: ErrorModel, levels: int) -> list[int]:
+    """Those sampled to at least `levels`, and not yet at their last level."""
+    lattice = model.lattice
+    return np.flatnonzero((lattice.finest >= levels) & ~lattice.at_last_level).tolist()
+
+
+def _doubts(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+    for doubt in model.doubts:
+        name = joint_name(hierarchy.design.sampler, hierarchy.directions[doubt.direction])
+        index = hierarchy.finest_solve(model.empirical.terms[doubt.rows[-1]])
+        if doubt.verdict == Verdict.STALLED:
+            text = (
+                f"The means of the differences do not decay in direction {name}, up to index "
+                f"{index}, so the bias is unknown. Check that the scheme converges, or start from "
+                "a finer mesh."
             )
-        flat = undecayed(model, d, spreads, errors)
-        if (flat := flat & matters & spreads[:, model.lattice.axis(d)].all(axis=1)).any():
+        elif doubt.verdict >= Verdict.LEVEL:
+            how = "still grow" if doubt.verdict == Verdict.GROWS else "do not yet fall"
+            text = (
+                f"The differences in direction {name} {how} at index {index}, so the bias is "
+                "unknown, however small they are. It takes finer levels to tell."
+            )
+        else:
+            text = (
+                f"The samples up to index {index} are too few to show that the differences fall in "
+                f"direction {name}, so the bias is a guess."
+            )
+        yield np.flatnonzero(np.isin(model.pools.of, doubt.alike)), text
+
+
+def _level_variances(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+    spreads, errors = model.measured_spreads()
+    matters = model.rmse > 0.1 * np.minimum(model.tolerances, model.rmse.max())
+    for d in _refined_directions(model, 2):
+        *earlier, last = (axis := model.lattice.axis(d))[-4:]
+        before = (spreads + errors)[:, earlier].max(axis=1)
+        flat = spreads[:, last] - 2 * errors[:, last] > _FLAT * before
+        if (flat := flat & matters & spreads[:, axis].all(axis=1)).any():
+            index = hierarchy.finest_solve(model.empirical.terms[last])
             yield (
                 np.flatnonzero(flat),
                 f"The variances of the differences do not decay up to index {index}, so fine "
@@ -159,9 +183,12 @@ def what_blocks(model: ErrorModel, hierarchy: Hierarchy, output: int) -> str:
         return "the samples that failed could move it that far; mend them, or loosen the tolerance"
     if model.fixed_bias[output] > model.bias[output] / 2:
         return "the statistic's own bias, as of its smoothing, is that large"
-    if any(stalled(model, np.array([output]))):
+    if any(doubt.verdict == Verdict.STALLED for doubt in model.doubts):
         return "the differences do not decay"
-    sizes = model.means.at(model.lattice.margin_levels)[model.pools.of[output]]
+    sizes = model.predicted_means(model.lattice.margin_levels)[model.pools.of[output]]
+    for doubt in model.doubts:  # the next level of a line in doubt is what is needed most
+        index = shifted(model.empirical.indices[doubt.rows[-1]], doubt.direction, 1)
+        sizes[[each == index for each in model.lattice.margin]] = math.inf
     for at in np.argsort(-sizes).tolist():
         term = term_at(model.lattice.margin[at], skipped)
         levels, index = term.levels, hierarchy.resolution(term.levels)

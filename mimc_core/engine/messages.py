@@ -9,6 +9,7 @@ from mimc_core.engine.diagnostics import diagnose, what_blocks
 from mimc_core.inference.empirical import ratio
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.planning.goal import rms
+from mimc_core.planning.planner import Planner
 
 _NAMED_OUTPUTS = 3
 
@@ -61,6 +62,16 @@ def notes_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -
                 f"{levels} {', '.join(map(str, chosen))} of {name} {verb} left out, as the run is "
                 "cheaper without."
             )
+    listed = empirical.steps_along(model.lattice.at_last_level)
+    if listed and empirical.is_random:
+        term = min(listed, key=empirical.state.samples)
+        fine, coarse = hierarchy.solves(term)
+        count = empirical.state.samples(term)
+        notes.append(
+            f"Indices {fine} and {coarse} were compared on {count:,} samples. A departure "
+            f"on fewer than {min(3 / count, 1):.2g} of the inputs could have been missed; "
+            "min_samples looks for rarer ones."
+        )
     draws = any(tally.drawn for tally in empirical.state.tallies.values())
     if empirical.state.probe and not (
         empirical.state.probe.repeats and (draws or not empirical.is_random)
@@ -81,6 +92,21 @@ def notes_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -
     return notes
 
 
+def obstacle(planner: Planner, hierarchy: Hierarchy) -> str | None:
+    """What kept a planner from ordering more, if the samples do not show it."""
+    design = hierarchy.design
+    if starved := planner.starved:
+        index = hierarchy.finest_solve(starved)
+        direction = max(starved.differenced, key=starved.levels.__getitem__)
+        name = joint_name(design.sampler, hierarchy.directions[direction])
+        return (
+            f"the order of index_set starves direction {name}: the bias needs index {index}, which "
+            "it puts behind far costlier ones; change its ranks or weights, or try 'adaptive'"
+        )
+    budgets = " or ".join(key for key in ("max_seconds", "max_work") if getattr(design.goal, key))
+    return f"the budget ran out; raise {budgets}" if planner.out_of_budget else None
+
+
 def explain_miss(model: ErrorModel, hierarchy: Hierarchy, reason: str | None) -> str:
     goal = hierarchy.design.goal
     worst = int(ratio(np.minimum(model.rmse, 1e150), model.tolerances, 1e150).argmax())
@@ -90,6 +116,8 @@ def explain_miss(model: ErrorModel, hierarchy: Hierarchy, reason: str | None) ->
     reason = reason.rstrip(".")
     if model.lattice.bias_unknown:
         return f"The bias is unknown, as a direction was not refined far enough: {reason}."
+    if np.isfinite(model.bias).all() and not np.isfinite(model.reported_bias()).all():
+        return f"Stopped before the differences fell: {reason}."
     rmse, allowed = (
         rms(model.rmse) if goal.rms_norm else model.rmse[worst],
         model.tolerances[worst],

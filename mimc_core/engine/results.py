@@ -63,6 +63,7 @@ def names_of(model: ErrorModel, hierarchy: Hierarchy) -> list[str] | None:
     return output_names(hierarchy.design.sampler) if same else None
 
 
+@np.errstate(all="ignore")
 def summarise(
     job: Job,
     hierarchy: Hierarchy,
@@ -106,12 +107,17 @@ def _answer(
 ) -> dict[str, Any]:
     empirical, names, errors = model.empirical, names_of(model, hierarchy), model.std_error
     goal, shaped = hierarchy.design.goal, empirical.form.shaped
-    bias_is_known = bool(np.isfinite(model.bias).all())
+    bias = model.reported_bias()
+    bias_is_known = bool(np.isfinite(bias).all()) and not model.doubts
     # Fixed counts are done once they are taken, whatever they show of the bias.
     done = reason is None and not empirical.undefined.any() if goal.samples else bias_is_known
-    met = not goal.has_tolerance or goal.is_met(model.rmse, model.tolerances)
+    met = not goal.has_tolerance or (goal.is_met(model.rmse, model.tolerances) and bias_is_known)
     converged = done and met and not cut_short
-    misses = [] if converged and bias_is_known else [explain_miss(model, hierarchy, reason)]
+    misses = (
+        []
+        if converged and np.isfinite(model.bias).all()
+        else [explain_miss(model, hierarchy, reason)]
+    )
     # A run with only a budget has no tolerance to miss, but a note must show a solve that hung.
     cause = (reason or "").partition(";")[0]
     ended = [f"{cause.capitalize()}."] if not misses and "under way" in cause else []
@@ -121,8 +127,8 @@ def _answer(
         covariance = covariance * np.outer(errors, errors)
     return {
         "estimate": shaped(empirical.estimate),
-        "rmse": shaped(model.rmse),
-        "bias": shaped(model.bias),
+        "rmse": shaped(np.hypot(bias, errors)),
+        "bias": shaped(bias),
         "std_error": shaped(errors),
         "converged": converged,
         "warnings": misses + warnings_of(model, hierarchy, names),

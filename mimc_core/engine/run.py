@@ -12,6 +12,7 @@ from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.design.setting import setting_of
 from mimc_core.engine.clock import Clock, TimeLimit
 from mimc_core.engine.judging import judge
+from mimc_core.engine.messages import obstacle
 from mimc_core.engine.results import summarise
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.memory import Memory
@@ -66,7 +67,8 @@ class Run:
         self.prices = Prices(hierarchy, self.ledger.state)
         self.round_work = 0.0, 0.0
         """The work before the round under way, and that of the round."""
-        self.done, self._out_of_budget, self._workers = False, False, 1
+        self.done, self._workers = False, 1
+        self._obstacle: str | None = None
         self._stages = self.course()
         self._stage: Stage | None = None
 
@@ -86,10 +88,7 @@ class Run:
 
     def result(self, reason: str | None = None, cut_short: bool = False) -> Result:
         """`reason` says what stopped a run that is not done."""
-        state, goal = self.ledger.state, self.job.goal
-        if self._out_of_budget:
-            budgets = " or ".join(key for key in ("max_seconds", "max_work") if getattr(goal, key))
-            reason = f"the budget ran out; raise {budgets}"
+        state, reason = self.ledger.state, reason or self._obstacle
         model = self.model if self.done else judge(self.hierarchy, state)
         return summarise(self.job, self.hierarchy, state, model, reason, cut_short)
 
@@ -125,9 +124,10 @@ class Run:
                 # A mere pilot would lack the fine indices that called for the new state.
                 self.order(_repeated(model.empirical, 1))
                 continue
-            planner = Planner(model, self.setting, self.budget())
-            if (plan := planner.next_round()) is None:
-                self._out_of_budget = planner.out_of_budget
+            with np.errstate(all="ignore"):
+                plan = (planner := Planner(model, self.setting, self.budget())).next_round()
+            if plan is None:
+                self._obstacle = obstacle(planner, self.hierarchy)
                 return
             self.order(plan)
 

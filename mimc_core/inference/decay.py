@@ -6,15 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimc_core.indices import Floats
+from mimc_core.indices import Flags, Floats
 from mimc_core.inference.lattice import Lattice, Levels, faces_of
 
 BIT = 2 * math.log(2)
 """A factor of two in a size, in the natural logarithm of its square."""
-_SCATTER = 0.12  # bits, of one index about the trend
-_SLOW_RATE = 0.4  # a slower rate counts only if the samples show it, and none below half of this
+SCATTER = 0.12  # bits, of one index about the trend
+SLOW_RATE = 0.4  # a slower rate counts only if the samples show it
+_SLOWEST_RATE = 0.2
 _LOOK_BACK = 2  # levels
 _MEMORY = 0.5  # the weight of a blip, against that of one a level finer
+
+
+def with_caution(values: Floats, log_errors: Floats | float, caution: float) -> Floats:
+    """`values`, raised by `caution` times the standard deviations of their logarithms.
+
+    The factor is 1 + u and not exp(u), which overstates a size that the data only bound.
+    """
+    return np.asarray(values * (1 + log_errors) ** caution)
 
 
 class Measurements(NamedTuple):
@@ -26,6 +35,33 @@ class Measurements(NamedTuple):
     c: Floats
     guess: Floats
     """A positive first guess of q."""
+
+
+class Posterior(NamedTuple):
+    """Each field is by output first."""
+
+    coefficients: Floats
+    covariance: Floats
+    logs: Floats
+    """log q at the sampled indices."""
+    shrinkage: Floats
+    """The weight of the trend in `logs`, against that of the index's own samples."""
+
+
+def regression(
+    design: Floats, data: Measurements, centres: Floats, scales: Floats, dof: Floats
+) -> Posterior:
+    """`centres`, `scales` (in bits) and `dof` are those of the coefficients' Student's t priors."""
+    from mimc_core.inference.regression_kernel import fit
+
+    found = Posterior(
+        np.array(centres, order="C"),
+        np.zeros((*centres.shape, centres.shape[1])),
+        np.log(np.ascontiguousarray(data.guess)),
+        np.zeros(data.z.shape),
+    )
+    fit(design, np.array(data[:4], order="C"), BIT * scales, dof, BIT * SCATTER, *found)
+    return found
 
 
 class Decay:
@@ -44,20 +80,15 @@ class Decay:
         The prior is centred on `first`, which has log q at the root and one step from it along each
         direction, and on `rates`, whose scale is `rate_scale`.
         """
-        from mimc_core.inference.regression_kernel import fit
-
         self._lattice, self._data, self._expected = lattice, data, rates
         every, centres = np.arange(lattice.ndim), np.zeros((len(first), *lattice.scales.shape))
         centres[:, every, every, 0], centres[:, every, every, 1] = first[:, 1:], BIT * rates
         flat = centres.reshape(len(first), -1)
-        fitted = np.ascontiguousarray(np.concatenate([first[:, :1], flat[:, lattice.used]], axis=1))
-        self._covariance = np.zeros((*fitted.shape, fitted.shape[1]))
-        self.logs = np.log(np.ascontiguousarray(data.guess))
-        """log q at the sampled indices."""
-        self._shrinkage = np.zeros(data.z.shape)
-        prior = BIT * lattice.prior_scales(rate_scale), lattice.dof, BIT * _SCATTER
-        posterior = fitted, self._covariance, self.logs, self._shrinkage
-        fit(lattice.design, np.array(data[:4], order="C"), *prior, *posterior)
+        self._centres = np.concatenate([first[:, :1], flat[:, lattice.used]], axis=1)
+        self._scales = lattice.prior_scales(rate_scale)
+        fitted, self._covariance, self.logs, self._shrinkage = regression(
+            lattice.design, data, self._centres, self._scales, lattice.dof
+        )
         self._constant, flat[:, lattice.used] = fitted[:, 0] / BIT, fitted[:, 1:]
         self._coefficients, top = centres / BIT, len(lattice.basis) - 1
         self._slopes = self._coefficients[..., 1 : 1 + top].sum(axis=3)
@@ -65,13 +96,24 @@ class Decay:
         self.rates: Floats = self._slopes[:, every, every]
         """(outputs, directions): the fall per level, in bits, at the end of each axis."""
 
+    def refitted(self, columns: Floats, scale: float, dof: float) -> Posterior:
+        """The fit with more `columns` in its design, whose coefficients come last."""
+        lattice, more = self._lattice, np.ones(columns.shape[1])
+        return regression(
+            np.hstack([lattice.design, columns]),
+            self._data,
+            np.pad(self._centres, [(0, 0), (0, len(more))]),
+            np.append(self._scales, scale * more),
+            np.append(lattice.dof, dof * more),
+        )
+
     def _variances(self, design: Floats) -> Floats:
         return np.asarray(((design @ self._covariance) * design).sum(axis=2))
 
     def log_variances(self) -> Floats:
         """The posterior variances of `logs`."""
         of_trend = self._shrinkage * self._variances(self._lattice.design)
-        return self._shrinkage * ((BIT * _SCATTER) ** 2 + of_trend)
+        return self._shrinkage * ((BIT * SCATTER) ** 2 + of_trend)
 
     @cached_property
     def rate_errors(self) -> Floats:
@@ -97,9 +139,12 @@ class Decay:
         gradient = (shares @ self._lattice.margin_design)[:, None, :]
         return np.sqrt(self._variances(gradient)[:, 0]) / 2
 
-    def continued(self, caution: float = 0.0, clear_levels: Levels | None = None) -> "Sizes":
+    def continued(
+        self, silent: Flags, caution: float = 0.0, clear_levels: Levels | None = None
+    ) -> "Sizes":
         """The trend, continued beyond the samples at rates `caution` standard deviations slower.
 
+        It is zero in the directions that are `silent`, by (output, direction).
         `clear_levels` has, for each axis, the finest level whose size stands out from its noise.
         Without it, the fitted rates are continued as they are.
         """
@@ -107,13 +152,13 @@ class Decay:
         # These are (outputs, faces, directions, ...), and zero in a direction outside the face.
         rates = faces @ self._slopes.transpose(0, 2, 1)
         profiles = (faces @ (self._coefficients @ lattice.basis.T)).transpose(0, 2, 1, 3)
-        lift, slowest = np.zeros(self.rates.shape), np.full(self.rates.shape, _SLOW_RATE / 2)
+        lift, slowest = np.zeros(self.rates.shape), np.full(self.rates.shape, _SLOWEST_RATE)
         if clear_levels is not None and len(lattice.design):
             outputs, every = np.arange(len(clear_levels))[:, None], np.arange(lattice.ndim)
             any_clear, errors = clear_levels > 0, self.rate_errors
             last_clear = np.where(any_clear, clear_levels, lattice.finest)
             misfit = self._rate_misfit(last_clear)
-            slowest = (self.rates + errors).clip(slowest, _SLOW_RATE)
+            slowest = (self.rates + errors).clip(slowest, SLOW_RATE)
             likely = np.maximum(self.rates, slowest)
             near, far = (
                 likely * -np.expm1(-caution * spread / likely)
@@ -130,6 +175,7 @@ class Decay:
             lift += near * np.minimum(lattice.finest - last_clear, _LOOK_BACK)
             lift -= self._blips[:, every, lattice.finest - 1]
         constants = self._constant[:, None] * (1 - faces.sum(axis=1))
+        constants[silent @ faces.T > 0] = -np.inf
         return Sizes(lattice, constants, profiles, lift, np.maximum(rates, slowest[:, None, :]))
 
 

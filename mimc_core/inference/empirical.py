@@ -4,19 +4,23 @@ The samples are of the statistic's features. Linearising the statistic about the
 turns their moments into those of its *outputs*, the numbers that the user asked for.
 """
 
+import copy
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mimc_core.indices import Floats, Index, coarse_first
+from mimc_core.indices import Flags, Floats, Index, coarse_first
 from mimc_core.inference.methods import Method
 from mimc_core.ledger.state import State
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
 
 _ROUNDING = 2 * sys.float_info.epsilon
+_HALF_THE_DIGITS = sys.float_info.epsilon**0.5  # what many steps of a solver can lose
+_NEGLIGIBLE = 1e-3  # of a tolerance
+_NEARLY_EXACT = 1e-3
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
@@ -42,8 +46,14 @@ class EmpiricalMoments:
     """Arrays are by (output, term), in the order of `Method.terms`, unless they say otherwise."""
 
     def __init__(
-        self, state: State, index_set: IndexSet, method: Method, linearise: Lineariser
+        self,
+        state: State,
+        index_set: IndexSet,
+        method: Method,
+        linearise: Lineariser,
+        unrefined: Flags | bool = False,
     ) -> None:
+        """The means of the `unrefined` features are those of the first summand."""
         self.state, self.index_set, probe = state, index_set, state.probe
         assert probe
         self.indices, differences = coarse_first(index_set.indices), index_set.differences()
@@ -74,10 +84,11 @@ class EmpiricalMoments:
         self._root = rows[:4, :, 0].copy()
         self.is_random = any(tally.drawn for tally in tallies) or bool(varies.any())
         noise = self._noise(self.feature_variance, rows[4:])
-        self.totals = (
-            self.feature_mean[:, summed].sum(axis=1),
-            np.sqrt(noise[:, summed].sum(axis=1)),
+        total, total_noise = (
+            np.where(unrefined, each[:, summed[0]], each[:, summed].sum(axis=1))
+            for each in (self.feature_mean, noise)
         )
+        self.totals = total, np.sqrt(total_noise)
         """The features' estimated means, and their standard errors."""
 
         self.estimate, gradient, bias, self.form, self.fewest_samples = linearise(*self.totals)
@@ -85,7 +96,11 @@ class EmpiricalMoments:
             bias = np.full(bias.shape, np.inf)
         self.undefined = ~np.isfinite(self.estimate + bias + gradient.sum(axis=2).ravel())
         self._gradient = np.where(self.undefined.reshape(len(gradient), -1, 1), 0.0, gradient)
-        self.own_bias = np.where(self.undefined, 0.0, bias)
+        self.own_bias = self.curvature = np.where(self.undefined, 0.0, bias)
+        """The statistic's own bias, and the part of it that vanishes with the standard errors."""
+        if self.own_bias.any():
+            left = linearise(self.totals[0], _NEARLY_EXACT * self.totals[1]).bias
+            self.curvature = self.own_bias - np.fmin(left, self.own_bias)
         self.mean = self._combined(self._gradient, self.feature_mean)
         # The first summand takes the linearisation's constant, so that the means add up.
         rest = self.estimate - self.mean[:, summed].sum(axis=1)
@@ -105,12 +120,33 @@ class EmpiricalMoments:
         )
         """For each output, whether every value so far has been the same."""
 
+    def without_rounding(self, tolerances: Floats) -> "EmpiricalMoments":
+        """These moments, with zero for the differences that are only a solver's rounding."""
+        sizes = np.abs(self.mean) + np.sqrt(self.variance)
+        errors = np.where(tolerances > 0, tolerances, np.sqrt(self.noise[:, 0]))
+        limits = np.minimum(_HALF_THE_DIGITS * sizes.sum(axis=1), _NEGLIGIBLE * errors)
+        # A direction that has any larger difference is still converging, and its small ones count.
+        refined = np.zeros((len(self.terms), len(self.indices[0])), bool)
+        refined[: len(self.indices)] = np.array(self.indices) > 0
+        rounded = ~((sizes > limits[:, None]) @ refined) @ refined.T & (sizes > 0)
+        if not rounded.any():
+            return self
+        kept = copy.copy(self)
+        kept.mean, kept.variance, kept.noise, kept.kurtosis = (
+            each * ~rounded for each in (self.mean, self.variance, self.noise, self.kurtosis)
+        )
+        return kept
+
     @property
     def is_binary(self) -> bool:
         """Whether each feature has taken at most two values at the root (Pearson's bound)."""
         _, m2, m3, m4 = self._root[:, self._root[1] > 0]
         n = self.samples[0]
         return bool(np.allclose(n * m4 / m2 / m2, 1 + n * (m3 / m2) ** 2 / m2))
+
+    def steps_along(self, directions: Flags) -> list[Term]:
+        """The differences on the axes of those directions."""
+        return [t for t in self.terms if len(t.differenced) == 1 and directions[t.differenced[0]]]
 
     def by_index(self, figure: Callable[[Term], float]) -> dict[Index, float]:
         """`figure` of the difference at each index."""

@@ -1,26 +1,29 @@
-"""The error of an estimate, and predictions for any index, from the model of `docs/model.md`."""
+"""The error of an estimate, and predictions for any index. The manual states the model."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from mimc_core.indices import Floats, parents
+from mimc_core.indices import Flags, Floats, parents
 from mimc_core.inference.assumptions import Assumptions, Tolerances
-from mimc_core.inference.decay import Decay, Measurements
+from mimc_core.inference.convergence import Differences, Doubt, Verdict, doubts
+from mimc_core.inference.decay import Decay, Measurements, with_caution
 from mimc_core.inference.empirical import EmpiricalMoments, ratio
-from mimc_core.inference.gains import imbalance
-from mimc_core.inference.lattice import lattice_of
+from mimc_core.inference.failures import failure_allowances
+from mimc_core.inference.gains import fitted_gains
+from mimc_core.inference.lattice import Levels, lattice_of
 from mimc_core.inference.pooling import Pools
+from mimc_core.inference.ridges import ridge_excess
 
 # Priors on the fall per level, in bits: a centre and a scale.
 _SPREAD_RATE = 0.75, 0.75
 _MEAN_RATE_SCALE, _DECLARED_RATE_SCALE = 0.3, 0.2
-_GAIN_SLOPE = 0.4, 0.3
 _TAIL_SAMPLES = 8.0  # per unit of kurtosis, for a sample to have seen its own tail
 _RULE_OF_THREE = 3.0  # no event in n samples puts its probability under 3 / n, at 95%
 _SIGNIFICANT = 3.0  # standard errors
-_FAILED_TAIL = 16.0  # the fourth moment of failed samples, over that of all the others
-_TINY = 1e-40
+_UNCHANGED, _UNCHANGED_BINARY = 2, 300  # samples per unit of kurtosis
+_TINY, _UNINFORMATIVE = 1e-40, 1e8
 
 
 class ErrorModel:
@@ -39,7 +42,8 @@ class ErrorModel:
         allowed: Tolerances,
         caution: float = 1.0,
     ) -> None:
-        self.empirical, self.assumptions, self.caution = empirical, assumptions, caution
+        self.empirical = empirical = empirical.without_rounding(allowed.values)
+        self.assumptions, self.caution = assumptions, caution
         self._allowed, self.tolerances, indices = allowed, allowed.values.copy(), empirical.indices
         self.pools = pools = Pools(empirical, allowed)
         gaps = empirical.index_set.skipped
@@ -51,7 +55,15 @@ class ErrorModel:
 
         squares, variance = pools.pooled(empirical.mean**2), pools.pooled(empirical.variance)
         noise = pools.pooled(empirical.noise)
-        self._fit_gains(ratio(noise * empirical.samples, variance, 1.0))
+        self._squares, self._measured_variance = squares, variance
+        refined = self.lattice.levels > 0
+        changes = (squares + variance)[:, : len(indices)] @ refined > 0
+        self._silent = ~changes & refined.any(axis=0)
+        """By (pool, direction): whether refining has changed no value."""
+        measured = ratio(noise * empirical.samples, variance, 1.0)
+        self.gains, self.slopes, self.new_slope = fitted_gains(
+            measured, empirical.samples, empirical.replicates, caution
+        )
         self._fit_variances(variance, squares)
         self._fit_means(squares, noise, self.variance)
 
@@ -63,10 +75,18 @@ class ErrorModel:
         """For each output, its bias over that of its pool; `noise_shares` likewise."""
         self.noise_shares[empirical.is_constant] = 0.0
         self.bias_shares[empirical.is_constant & (not self.lattice.bias_unknown)] = 0.0
-        self.failure_bias = self._allow_for_failures()
-        self.fixed_bias = self.failure_bias + empirical.own_bias
-        """The bias that no index removes. It is by output, as are the errors and tolerances."""
-        self.bias: Floats = self.bias_shares * self.pooled_bias[pools.of] + self.fixed_bias
+        allowances, lasting = failure_allowances(empirical, assumptions.max_failed)
+        self.failure_bias = allowances.sum(axis=1)
+        """It is by output, as are the errors and tolerances."""
+        self.fixed_bias = lasting.sum(axis=1) + empirical.own_bias - empirical.curvature
+        """The bias that neither finer indices nor more samples remove."""
+        self.passing_bias = allowances - lasting
+        """By (output, term), the bias that more samples of that term would remove."""
+        self.passing_bias[:, empirical.summed] += empirical.curvature[:, None] * ratio(
+            noise := empirical.noise[:, empirical.summed] + 1e-300, noise.sum(axis=1, keepdims=True)
+        )
+        self.bias: Floats = self.bias_shares * self.pooled_bias[pools.of]
+        self.bias += self.failure_bias + empirical.own_bias
         self.bias[empirical.undefined | self.lattice.bias_unknown] = math.inf
         noise = self.noise[:, empirical.summed].sum(axis=1)
         self.std_error: Floats = np.sqrt(self.noise_shares * noise[pools.of])
@@ -91,37 +111,11 @@ class ErrorModel:
         allowance = np.minimum(relative_variances[:, :size], 1) * squares[:, lattice.parents] / 16
         return np.asarray(squares[:, :size] + allowance * (lattice.levels.max(axis=1) > 1) + _TINY)
 
-    def _with_caution(self, values: Floats, log_errors: Floats) -> Floats:
-        """`values`, raised by `caution` times the standard deviations of their logarithms.
-
-        The factor is 1 + u and not exp(u), which overstates a size that the data only bound.
-        """
-        return np.asarray(values * (1 + log_errors) ** self.caution)
-
-    def _fit_gains(self, measured: Floats) -> None:
-        """Quasi-random points divide a variance by (points in a replicate)^slope."""
-        replicates = self.empirical.replicates
-        self.gains, self.slopes = np.ones_like(measured), np.zeros_like(measured)
-        self.new_slope = np.zeros(len(measured))
-        if replicates == 1:
-            return
-        points = np.maximum(self.empirical.samples // replicates, 1)
-        measured = np.where(measured > 0, measured, 0.25 / points)  # as a jump's can be, by chance
-        error, lengths = math.sqrt(2 / (replicates - 1)), np.log(points)
-        self.gains = np.where(points > 1, self._with_caution(measured, np.array(error)), 1.0)
-        weights, prior = (lengths / error) ** 2, _GAIN_SLOPE[1] ** -2
-        for _ in range(2):
-            falls = -np.log(measured / imbalance(points, self.slopes)) * lengths / error**2
-            typical = falls[:, 1:].sum(axis=1) + prior * _GAIN_SLOPE[0]
-            self.new_slope = np.maximum(typical / (weights[1:].sum() + prior), 0)
-            self.slopes = (falls + prior * self.new_slope[:, None]) / (weights + prior)
-            self.slopes = self.slopes.clip(0, 2)
-
     def _fit_variances(self, variance: Floats, squares: Floats) -> None:
         empirical, n, part = self.empirical, self.empirical.samples, self._differences
         # The square of a typical deviation: for a quantity that jumps, the square of the jump.
         jumps = self.pools.pooled(empirical.variance * empirical.kurtosis)
-        own = ratio(jumps, variance)
+        self._own_kurtosis = own = ratio(jumps, variance)
         # A sample's kurtosis cannot exceed its size, so a small one takes the highest seen.
         highest = own.max(axis=1, keepdims=True)
         self.kurtosis = own + (highest - own) * np.minimum(_TAIL_SAMPLES * highest / n, 1)
@@ -143,7 +137,7 @@ class ErrorModel:
         rates, scale = _SPREAD_RATE if declared is None else (declared / 2, _DECLARED_RATE_SCALE)
         first = np.log(guess[:, self.lattice.first_steps])
         self.spread_decay = Decay(self.lattice, data, first, np.asarray(rates), scale)
-        self.spreads = self.spread_decay.continued()
+        self.spreads = self.spread_decay.continued(self._silent)
 
         # A value follows no trend. One with few samples has at least the root's variance.
         likely, log_variances = variance + unseen, relative * (1 + (_TAIL_SAMPLES * relative) ** 2)
@@ -153,7 +147,12 @@ class ErrorModel:
         likely[:, part] = np.exp(self.spread_decay.logs)
         log_variances[:, part] = self.spread_decay.log_variances()
         likely *= variance + unseen > 0
-        self.variance = np.maximum(self._with_caution(likely, np.sqrt(log_variances)), variance)
+        # Until a direction is shown exact, its first step allows for an event on behalf of all.
+        levels = self.lattice.levels
+        unsure = (self._unseen @ levels.T > 0) & (levels.sum(axis=1) == 1)
+        likely[:, : part.stop] *= (self._silent @ levels.T == 0) | unsure
+        cautious = with_caution(likely, np.sqrt(log_variances), self.caution)
+        self.variance = np.maximum(cautious, variance)
         """The variance of one sample of each term."""
 
     def _fit_means(self, squares: Floats, measured_noise: Floats, variance: Floats) -> None:
@@ -164,6 +163,8 @@ class ErrorModel:
         relative = ratio(4 * variance * self.gains / n, guess)
         guess = self._first_guess(self._zeros_from_parents(guess, 2.0**-12), relative)
         data = Measurements(z, 0 * z, 4 * noise, 2 * noise**2 * (n / (n - 1))[part], guess[:, part])
+        # Exact zeros say nothing of the other directions.
+        data.c[:] += _UNINFORMATIVE * data.guess**2 * (self._silent @ self.lattice.levels[1:].T > 0)
         first = np.maximum(guess, variance[:, : part.stop])[:, self.lattice.first_steps]
         first[:, 0] = np.where(variance[:, 0] > 0, variance[:, 0], first[:, 0])
         rates, scale = self.assumptions.mean_rates, _DECLARED_RATE_SCALE
@@ -178,29 +179,52 @@ class ErrorModel:
         clear = (squares > _SIGNIFICANT**2 * variance * self.gains / n)[:, : part.stop]
         clear_levels = (clear[:, :, None] * self.lattice.on_axes).max(axis=1)
 
-        self.means = self.mean_decay.continued(self.caution, clear_levels)
+        self.means = self.mean_decay.continued(self._silent, self.caution, clear_levels)
         log_errors = self.mean_decay.margin_log_error(self.means.at(self.lattice.margin_levels))
-        self.mean_factor = self._with_caution(np.ones(len(z)), log_errors)
+        self.mean_factor = with_caution(np.ones(len(z)), log_errors, self.caution)
         """What the sizes in `means` are multiplied by."""
-        self.pooled_bias = self.mean_factor * self.means.outside()
+        self.excess = ridge_excess(self.lattice, self.mean_decay, self.means, self.caution)
+        self.pooled_bias = self.mean_factor * self.means.outside() + sum(self.excess.values())
 
-    def _allow_for_failures(self) -> Floats:
-        """The bias from leaving out the samples that failed.
+    def predicted_means(self, levels: Levels) -> Floats:
+        """By (pool, index), what unsampled indices add to the bias."""
+        sizes = self.mean_factor[:, None] * self.means.at(levels)
+        for at, index in enumerate(map(tuple, levels.tolist() if self.excess else ())):
+            if index in self.excess:
+                sizes[:, at] += self.excess[index]
+        return np.asarray(sizes)
 
-        By Hoelder's inequality, a share p of the samples moves the mean by at most p^(3/4) times
-        the fourth root of what they add to the fourth moment.
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """The directions in which the differences are not yet shown to fall, or to be zero."""
+        empirical, part = self.empirical, slice(self._differences.stop)
+        sizes = self._squares, self.noise, self._measured_variance
+        means, errors, spreads = (np.sqrt(each[:, part]) for each in sizes)
+        tails = self._own_kurtosis[:, part], self.kurtosis[:, part]
+        data = Differences(empirical.samples[part], means, errors, spreads, *tails)
+        matters = np.bincount(self.pools.of, self.tolerances < math.inf) > 0
+        return doubts(self.lattice, data, matters, self._unseen)
+
+    @cached_property
+    def _unseen(self) -> Flags:
+        """By (pool, direction): whether nothing has changed, but in too few samples to be sure."""
+        if not self._silent.any():
+            return self._silent
+        taken = self.empirical.samples[: self._differences.stop] @ (self.lattice.levels > 0)
+        return self._silent & (taken < self.samples_to_be_exact[:, None])
+
+    def reported_bias(self) -> Floats:
+        """`bias`, but infinite for an output whose differences are seen not to fall."""
+        unknown = [p for each in self.doubts if each.verdict >= Verdict.LEVEL for p in each.alike]
+        return np.where(np.isin(self.pools.of, unknown), math.inf, self.bias)
+
+    @property
+    def samples_to_be_exact(self) -> Floats:
+        """By pool, the differences of zero that show a direction to be exact.
+
+        A quantity with two values changes only now and then.
         """
-        empirical = self.empirical
-        if not empirical.failed.any():
-            return np.zeros(len(empirical.estimate))
-        shares = empirical.failed / (empirical.failed + empirical.samples)
-        # One failure among a few samples is not taken for a high rate.
-        shares = np.minimum(shares, 2 * self.assumptions.max_failed or 1)
-        reach = np.sqrt(empirical.variance) * np.maximum(empirical.kurtosis, 3) ** 0.25
-        reach[:, self._differences] += np.abs(empirical.mean[:, self._differences])
-        return np.asarray(
-            _FAILED_TAIL**0.25 * (reach * shares**0.75)[:, empirical.summed].sum(axis=1)
-        )
+        return self.kurtosis[:, 0] * (_UNCHANGED_BINARY if self.empirical.is_binary else _UNCHANGED)
 
     def _allow_for_unseen_events(self) -> float:
         """Set the errors of outputs that never varied, and give the samples that the root needs."""

@@ -1,10 +1,12 @@
-"""The terms of the trend in `docs/model.md`, and their priors, on a set of sampled indices.
+"""The terms of the trend in the error model, and their priors, on a set of sampled indices.
 
 log2 size(l) = constant + the sum over pairs (d, e) with l[e] > 0 of profile[d, e](l[d]). A profile
 is a combination of: a step at level 1, a slope, a bend at each level, and a blip at each level.
 """
 
-from functools import cache, lru_cache
+from collections.abc import Iterator
+from functools import cache, cached_property, lru_cache
+from itertools import combinations
 from operator import eq
 
 import numpy as np
@@ -68,7 +70,8 @@ class Lattice:
         """The rows of the margin's parents, without the root."""
         finite = tuple(count is not None for count in counts)
         self.at_last_level = np.array(list(map(eq, counts, self.finest.tolist())))
-        has_no_trend = np.array(finite) | (self.finest == 0)
+        self.is_finite = np.array(finite)
+        has_no_trend = self.is_finite | (self.finest == 0)
         self.bias_unknown = bool((has_no_trend & ~self.at_last_level).any())
         """Whether some direction is not refined at all, or is short of its exact last level."""
         self.on_axes = levels * (levels == levels.sum(axis=1, keepdims=True))
@@ -98,6 +101,33 @@ class Lattice:
         """The rows of the differences along one direction, from level 1."""
         rows: list[int] = self.axis_rows[direction].tolist()
         return rows[1 : self.finest[direction] + 1]
+
+    def lines(self, direction: int) -> Iterator[tuple[int, list[int]]]:
+        """For every line along a direction, the axis first: the row of level 0, and the others."""
+        for start in (index for index in self.rows if index[direction] == 1):
+            line = (shifted(start, direction, k) for k in range(self.finest[direction]))
+            rows = [self.rows[index] for index in line if index in self.rows]
+            yield self.rows[shifted(start, direction, -1)], rows
+
+    @cached_property
+    def pairs(self) -> Levels:
+        """(2, pairs): the directions without a last level that were refined far enough together."""
+        endless = np.flatnonzero(~self.is_finite).tolist()
+        products = (self.levels[:, :, None] * self.levels[:, None]).max(axis=0)
+        pairs = [pair for pair in combinations(endless, 2) if products[pair]]
+        return np.array(pairs, dtype=int).reshape(-1, 2).T
+
+    @cached_property
+    def line_ends(self) -> tuple[Levels, Levels]:
+        """The last row and the direction of each line off the axes that can go on."""
+        ends = [
+            (at, d)
+            for index, at in self.rows.items()
+            for d in np.flatnonzero(~self.is_finite).tolist()
+            if 0 < index[d] < sum(index) and shifted(index, d, 1) not in self.rows
+        ]
+        rows, directions = np.array(ends).T
+        return rows, directions
 
     def design_rows(self, levels: Levels) -> Floats:
         """Rows of a design matrix. Beyond the finest level sampled, the slopes continue."""

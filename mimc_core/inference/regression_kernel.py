@@ -1,7 +1,8 @@
 """A log-linear model of squared sizes q, fitted by penalised quasi-likelihood.
 
-`docs/model.md` states it. Each z is an unbiased estimate of q, with variance a q^2 + b q + c, and
-log q = design @ coefficients + scatter * noise. The coefficients have Student's t priors.
+The manual's page on the error model states it. Each z is an unbiased estimate of q, with variance
+a q^2 + b q + c, and log q = design @ coefficients + scatter * noise. The coefficients have
+Student's t priors.
 """
 
 import math

@@ -7,16 +7,17 @@ import numpy as np
 from mimc_core.errors import ConfigError
 from mimc_core.index_sets import Outlook
 from mimc_core.indices import Floats, Index, coarse_first, is_supported
-from mimc_core.inference.convergence import stalled
+from mimc_core.inference.convergence import Verdict
 from mimc_core.inference.rates import fitted_growth
-from mimc_core.ledger.terms import term_at
+from mimc_core.ledger.terms import Term, term_at
 from mimc_core.planning.predictions import Predictions
 from mimc_core.sampler import Rates
 
 _LOOKAHEAD = 400  # indices, besides twice those sampled
 _PATIENCE = 16
+_STARVING = 1e4  # times the work so far
 _MOST_SETS = 32
-_SMALL_BIAS = 0.7  # of the target: any set with less is worth comparing
+SMALL_BIAS = 0.7  # of the target: any set with less is worth comparing
 
 
 class Candidates:
@@ -32,16 +33,21 @@ class Candidates:
         model = predictions.model
         sampled, self._skipped = model.empirical.index_set
         self._sampled, self._price = sampled, predictions.price(target)
-        self._caps = dict(
-            stalled(model, predictions.outputs[np.flatnonzero(predictions.bias > 0.1 * target)])
-        )
+        self._caps = {
+            doubt.direction: model.lattice.finest[doubt.direction]
+            for doubt in model.doubts
+            if doubt.verdict == Verdict.STALLED
+        }
         self.added: list[Index] = []
         self.exhausted = True
         """Whether the strategy has no more to offer that lowers the bias."""
+        self.starved: Term | None = None
+        """A difference that the bias needs, and that the strategy puts behind far costlier ones."""
         outlook = Outlook(
             sampled=sampled, rates=self._rates(), profit=self._profit, allows=self._allows
         )
-        members, bias, sizes, biases = set(sampled), predictions.bias.tolist(), [], []
+        members, bias, biases = set(sampled), predictions.bias.tolist(), []
+        sizes: list[int] = []
         added_cost, least, last_size, last_bias = 0.0, math.inf, 0, max(bias)
         for proposed in self._setting.strategy.sets(outlook):
             for index in coarse_first(filter(self._allows, proposed - members)):
@@ -54,9 +60,16 @@ class Candidates:
                     for a, b in zip(bias, predictions.predict(index).bias, strict=True)
                 ]
                 added_cost += self._total_cost(index)
+            if (
+                sizes
+                and max(bias) > target
+                and (needed := self._put_off(members, added_cost, bias))
+            ):
+                self.starved = term_at(needed, self._skipped)
+                break
             sizes.append(len(self.added))
             biases.append(bias)
-            if max(bias) < _SMALL_BIAS * target:
+            if max(bias) < SMALL_BIAS * target:
                 least = min(least, added_cost + 2 * self._price * max(bias) ** 2)
             far = len(self.added) > _LOOKAHEAD + 2 * len(sampled)
             if far or added_cost >= least or max(bias) < 1e-3 * target:
@@ -75,6 +88,15 @@ class Candidates:
         spaced = np.geomspace(1, len(fit), _MOST_SETS).round() - 1 if len(fit) > _MOST_SETS else ()
         chosen: list[int] = (fit[np.unique(spaced).astype(int)] if len(spaced) else fit).tolist()
         return chosen
+
+    def _put_off(self, members: set[Index], cost: float, bias: list[float]) -> Index | None:
+        """An index that could join now, and would remove much of `bias` for a sliver of `cost`."""
+        if cost > _STARVING * self._budget.spent:
+            for index in filter(self._allows, self._predictions.model.lattice.margin):
+                matters = max(self._predictions.predict(index).bias) > 0.1 * max(bias)
+                if matters and index not in members and cost > _STARVING * self._total_cost(index):
+                    return index
+        return None
 
     def _allows(self, index: Index) -> bool:
         return index in self._sampled or (

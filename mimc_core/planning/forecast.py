@@ -32,6 +32,7 @@ class Forecast(NamedTuple):
     """False while it is too early to tell."""
 
 
+@np.errstate(all="ignore")
 def forecast(model: ErrorModel, setting: Setting, budget: Budget) -> Forecast:
     goal, spent, elapsed = setting.goal, budget.spent, budget.state.seconds
     works, seconds = [], []

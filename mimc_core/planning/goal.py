@@ -13,6 +13,8 @@ from mimc_core.indices import Floats, Index
 from mimc_core.inference.assumptions import Tolerances
 from mimc_core.outputs import Form
 
+_BEYOND_LUCK = 4.0  # errors: however loose rel_tol is, an estimate must be this far from zero
+
 Tolerance = float | tuple[float, ...] | dict[str, float]
 
 
@@ -76,7 +78,8 @@ class Goal:
         sizes[:] = rms(sizes) if self.rms_norm else sizes
         relative = self._for_each("rel_tol", form)
         exempt = np.where(relative == math.inf, math.inf, self._for_each("tol", form))
-        values = np.maximum(exempt, np.where(relative == math.inf, 0.0, relative) * sizes)
+        relative = np.where(relative == math.inf, 0.0, relative)
+        values = np.maximum(exempt, sizes * relative / np.hypot(1, _BEYOND_LUCK * relative))
         return Tolerances(values, self.rel_tol is not None, self.rms_norm)
 
     def is_met(self, rmse: Floats, tolerances: Floats) -> bool:

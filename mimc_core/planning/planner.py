@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats, is_supported
+from mimc_core.inference.convergence import Verdict
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.ledger.terms import IndexSet, Term, term_at
 from mimc_core.planning.allocation import round_up
 from mimc_core.planning.budget import Budget
-from mimc_core.planning.candidates import Candidates
+from mimc_core.planning.candidates import SMALL_BIAS, Candidates
+from mimc_core.planning.doubts import settling_round
 from mimc_core.planning.pilot import FIRST_DIFFERENCE_SAMPLES, pilot_indices
 from mimc_core.planning.predictions import Predictions
 from mimc_core.planning.setting import Round, Setting
@@ -28,6 +30,8 @@ _PENULTIMATE_TARGET = 1.25  # a large round stops here first: its samples may sh
 _FINAL_TARGET = 0.99  # just inside the tolerance, or tiny rounds would follow
 _MOST_BIAS = 0.97  # of a target
 _EXPLORATION_SHARE = 0.1  # of the work, which may go on learning rather than on the estimate
+_COSTLY = 0.25  # of the work, for new indices to wait until the others have their samples
+_LOOK_FIRST = 0.3  # of the price of new indices, which may go on seeing whether they are needed
 _CONSTANT_SAMPLES = 2**16  # before a sampler that draws noise and never varies is believed
 
 
@@ -48,7 +52,11 @@ class Planner:
         self._model, self._budget, self._empirical = model, budget, model.empirical
         self.predictions = Predictions(model, setting, budget)
         self._setting, self._goal, self._spent = setting, setting.goal, budget.spent
+        self._enough = max(4 * float(model.kurtosis.max()), 16)
+        """The samples with which a term shows its tails."""
         self.out_of_budget = False
+        self.starved: Term | None = None
+        """A difference that the bias needs, and that the strategy puts off without end."""
 
     def next_round(self) -> Round | None:
         """None when the run is over: done, out of budget, or as close as it can get."""
@@ -61,20 +69,14 @@ class Planner:
             plan = rest
         elif self._empirical.undefined.any():
             plan = self._quadrupled()
+        elif growing := self._settling(Verdict.GROWS):  # the rest of the plan would be a guess
+            plan = growing
         elif not error or (self._goal.has_tolerance and error <= 1):
-            plan = self._topped_up()
+            plan = self._settling() or self._topped_up()
         elif moved := without_a_level(self.predictions, final):
             return moved
         else:
-            candidates = Candidates(self.predictions, target)
-            choice = self._cautious_choice(candidates, target)
-            if target < _PENULTIMATE_TARGET < error / 1.1 and choice.work > self._spent / 2:
-                penultimate = self._cautious_choice(candidates, _PENULTIMATE_TARGET)
-                choice = penultimate if penultimate.work else choice
-            if not self._budget.affords(choice.round.counts):
-                self.out_of_budget = True
-                choice = self._affordable(lambda t: self._cautious_choice(candidates, t), target)
-            plan = choice.round
+            plan = self._towards(target)
         if not self._budget.affords(plan.counts):
             self.out_of_budget = True
             return None
@@ -82,6 +84,52 @@ class Planner:
         least = 0.01 * self._spent if self.out_of_budget else 0.0
         joins = not work and plan.index_set != self._empirical.index_set
         return plan if work > least or joins else None
+
+    def _settling(self, least: Verdict = Verdict.UNSEEN) -> Round | None:
+        doubts = [doubt for doubt in self._model.doubts if doubt.verdict >= least]
+        return settling_round(self.predictions, doubts) if doubts else None
+
+    def _towards(self, target: float) -> Round:
+        """The round for the error `target`, or a cheaper one that may show less to be needed."""
+        candidates = Candidates(self.predictions, target)
+        choice, self.starved = self._cautious_choice(candidates, target), candidates.starved
+        halfway = min(_PENULTIMATE_TARGET, math.sqrt(self.predictions.error))
+        if 1.05 * target < halfway and choice.work > self._spent / 2:
+            penultimate = self._cautious_choice(candidates, halfway)
+            choice = penultimate if penultimate.work else choice
+        is_affordable = self._budget.affords(choice.round.counts)
+        # Where a budget is to end the run, doubts cannot wait for the tolerance.
+        if not (is_affordable and self._goal.has_tolerance) and (settling := self._settling()):
+            is_due = not is_affordable or self._budget.work(settling.counts) < choice.work
+            if is_due and self._budget.affords(settling.counts):
+                return settling
+        if not is_affordable:
+            self.out_of_budget = True
+            return self._affordable(lambda t: self._cautious_choice(candidates, t), target).round
+        return self._before_new_indices(choice.round) or choice.round
+
+    def _before_new_indices(self, plan: Round) -> Round | None:
+        """More samples of the present indices, which may show costly new ones to be needless."""
+        budget, empirical, lattice = self._budget, self._empirical, self._model.lattice
+        new = [term for term in plan.counts if not budget.state.samples(term)]
+        price = self.predictions.fewest * sum(map(budget.cost, new))
+        rest = Round(empirical.index_set, {t: plan.counts.get(t, 0) for t in empirical.terms})
+        if price < _COSTLY * (self._spent + budget.work(rest.counts)):
+            return None
+        if budget.work(rest.counts) > _COSTLY * self._spent:
+            return rest
+        likely = Predictions(self._model.at_caution(0.0), self._setting, budget)
+        if likely.bias.max() > SMALL_BIAS or not lattice.border:
+            return None
+        costs = np.array([budget.cost(term) for term in empirical.terms])
+        # Each index gets a part of the allowance in proportion to the root of its cost.
+        counts = _LOOK_FIRST * price / np.sqrt(costs) / np.sqrt(costs).sum()
+        counts = np.minimum(counts, 4 * self._enough)
+        counts = np.where(counts >= 1.5 * empirical.samples, counts, 0)
+        if not counts.any():
+            return None
+        counts = round_up(counts, self.predictions.replicates)
+        return self._round(empirical.index_set, empirical.terms, counts)
 
     def forecast(self) -> Choice:
         """Where the run should end, budgets aside."""
@@ -191,8 +239,8 @@ class Planner:
 
         # Cheap terms get enough samples to show their tails, which sharpens every prediction.
         share = _EXPLORATION_SHARE * (self._spent + costs[best]) / sampled[best].sum() / table.costs
-        enough = max(4 * float(self._model.kurtosis.max()), 16)
-        table = table._replace(floors=np.maximum(table.floors, np.minimum(share // 1, enough)))
+        cheap = np.minimum(share // 1, self._enough) * table.variances.any(axis=0)
+        table = table._replace(floors=np.maximum(table.floors, cheap))
         if costs[best] <= 0:
             table = table._replace(floors=np.maximum(table.existing, 1))
         members = sampled[best]

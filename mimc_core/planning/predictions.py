@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats, Index, children
+from mimc_core.inference.empirical import ratio
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.inference.gains import imbalance
 from mimc_core.inference.pooling import MOST_ALONE
@@ -17,6 +18,8 @@ from mimc_core.planning.setting import Setting
 
 ROOT_SAMPLES = 16
 """A value gets this many times the fewest samples, since no trend predicts its variance."""
+_DEPARTURE_SAMPLES = 64  # miss what happens on one input in ten once in 850 runs
+_DEPARTURE_SHARE = 0.25  # of a budget, the most that they may take
 _ZERO_VARIANCE_SAMPLES = 16  # for a difference that has not varied, though its parent has
 
 
@@ -41,8 +44,12 @@ class Predictions:
         sizes = model.pools.weights**-0.5
         largest = sizes[~empirical.is_constant].max(initial=0) or 1.0
         units = np.maximum(model.tolerances if goal.has_tolerance else largest, 1e-14 * sizes)
-        bias = np.where(np.isfinite(model.bias), model.bias, model.fixed_bias)
-        errors = np.hypot(bias, model.std_error) / units * ~empirical.is_constant
+        passing = model.passing_bias.sum(axis=1)
+        bias = np.where(np.isfinite(model.bias), model.bias - passing, model.fixed_bias)
+        # A bias that more samples would remove is planned for as so much more variance.
+        std_error = np.where(empirical.is_constant, 0.0, model.std_error)
+        added = passing * (passing + 2 * bias)
+        errors = np.sqrt(bias**2 + std_error**2 + added) / units * ~empirical.is_constant
         self.outputs = outputs = np.argsort(-errors, kind="stable")[: 2 * MOST_ALONE]
         """The outputs that are planned for, with the largest error first."""
 
@@ -50,16 +57,19 @@ class Predictions:
             scaled = sizes / units
             return np.array([rms(scaled)]) if goal.rms_norm else scaled[outputs]
 
-        self.noise = planned(model.std_error * ~empirical.is_constant) ** 2
+        self.noise = planned(np.sqrt(std_error**2 + added)) ** 2
         self.bias = planned(bias)
         self.error = math.sqrt(float((self.noise + self.bias**2).max()))
         self._pools = model.pools.of[outputs[: len(self.bias)]]
         self._noise = planned(np.sqrt(model.noise_shares))[:, None] ** 2
         shares = planned(model.bias_shares) * (not model.lattice.bias_unknown)
-        self._means = (shares * model.mean_factor[self._pools])[:, None]
+        self._means = shares[:, None]
         self.slopes = model.slopes[self._pools]
         self.variances = self._noise * (model.variance * model.gains)[self._pools]
         """The variance of one sample of each term, times the gain from Sobol' points."""
+        if passing.any():
+            parts = ratio(model.passing_bias, passing[:, None])[outputs[: len(self.bias)]]
+            self.variances += planned(np.sqrt(added))[:, None] ** 2 * parts * empirical.samples
         if self.replicates > 1:
             points = np.maximum(empirical.samples // self.replicates, 1)
             self.variances /= imbalance(points, self.slopes)
@@ -68,6 +78,20 @@ class Predictions:
             empirical.terms[at] for at, row in enumerate(above) if row and varies[row] > varies[at]
         }
         self._predicted: dict[Index, Prediction] = {}
+        values = [term for term in empirical.summands if not term.differenced]
+        self._value_floor = self._affordable(ROOT_SAMPLES * self.fewest, values, 1)
+        self._departure_floor = self.fewest
+        if (listed := empirical.steps_along(model.lattice.is_finite)) and not setting.min_samples:
+            self._departure_floor = self._affordable(_DEPARTURE_SAMPLES, listed, _DEPARTURE_SHARE)
+
+    def _affordable(self, count: int, terms: list[Term], share: float) -> int:
+        """`count`, halved until that many samples of `terms` take only a `share` of the budget."""
+        taken = {term: self.budget.state.samples(term) for term in terms}
+        while count > self.fewest and not self.budget.affords(
+            {term: n + int((count - n) / share) for term, n in taken.items()}
+        ):
+            count //= 2
+        return max(count, self.fewest)
 
     def predict(self, index: Index) -> Prediction:
         """Indices nearby are predicted in the same pass, as they will be asked for next."""
@@ -76,7 +100,9 @@ class Predictions:
             near = list({*near, *(child for each in near for child in children(each))})
             levels = np.array(near)
             steps = np.eye(len(index) + 1, len(index), -1, dtype=int)[:, None]
-            means = self.model.means.at((levels + steps).reshape(-1, len(index)))[self._pools]
+            means = self.model.predicted_means((levels + steps).reshape(-1, len(index)))[
+                self._pools
+            ]
             means = (self._means * means).reshape(len(means), -1, len(near))
             variances = self._noise * self.model.spreads.at(levels)[self._pools] ** 2
             # Differences can vanish along a whole line, which must not hide the lines above it.
@@ -87,7 +113,9 @@ class Predictions:
 
     def floor(self, term: Term) -> int:
         """The fewest samples that `term` may have."""
-        least = self.fewest * (1 if term.differenced else ROOT_SAMPLES)
+        least = self.fewest if term.differenced else self._value_floor
+        if len(term.differenced) == 1 and self.setting.last[term.differenced[0]] is not None:
+            least = self._departure_floor
         return max(least, _ZERO_VARIANCE_SAMPLES) if term in self._zero_variance else least
 
     def table(self, terms: list[Term], variances: Floats, slopes: Floats, at: Floats) -> Allocation:

@@ -35,10 +35,14 @@ class Setting:
     replicates: int = 1
     lanes: int = 1
     """The number of samples that the sampler solves side by side."""
-    fewest: int = FEWEST_SAMPLES
-    """The least count of any difference."""
+    min_samples: int | None = None
     fixed: Round | None = None
     """The only round, if the user has fixed the counts."""
+
+    @property
+    def fewest(self) -> int:
+        """The least count of any difference."""
+        return self.min_samples or FEWEST_SAMPLES
 
     @property
     def root(self) -> Index:

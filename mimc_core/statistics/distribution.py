@@ -12,7 +12,7 @@ from mimc_core.statistics.base import BIAS_SHARE, Linearisation, Statistic, aims
 
 _STEP, _ODD, _EVEN, _DISTANCE = range(4)
 _NARROWEST = 1e-100
-_MOST_MOVES = 30
+_FITS, _MOST_MOVES = 3, 30
 
 
 def _points(given: Any) -> tuple[float, ...]:
@@ -92,7 +92,8 @@ class Cdf(Statistic):
 
         # For a normal law, this width keeps the bias to a few per cent of the tolerance.
         fitting = np.abs(means[..., _DISTANCE]) * 2 * aim**0.25 + _NARROWEST
-        unfit = (moves == 0) & (fitting > _NARROWEST) & (abs(np.log2(fitting / width)) > 1)
+        unfit = ((moves == 0) & (fitting > 2 * width)) | ((moves < _FITS) & (fitting < width / 2))
+        unfit &= fitting > _NARROWEST
         if not (too_biased.any() or unfit.any()):
             return None
         shrink = np.cbrt(BIAS_SHARE / 3 * aim / (bias + _NARROWEST)).clip(1 / 8, 1 / 2)
@@ -100,4 +101,8 @@ class Cdf(Statistic):
         better = np.where(
             too_biased | (bias > BIAS_SHARE * aim), np.minimum(better, width * shrink), better
         )
+        # The first centre is that of the coarsest index, whose law may lie far from the true one.
+        off_median = np.abs(means[..., _STEP] - 0.5)
+        nearest = np.take(self.points, off_median.argmin(axis=1))[:, None]
+        centre = np.where(off_median.min(axis=1, keepdims=True) < 0.45, nearest, centre)
         return np.stack([centre, better, moves + 1])

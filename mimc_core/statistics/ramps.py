@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core.indices import Floats
+from mimc_core.statistics.base import FAR
 
 CELLS = 14
 BELOW, ABOVE, PAST_ATOM, FROM_ATOM = range(CELLS, CELLS + 4)
 ROUGHNESS = CELLS + 4  # the first of the fourth differences
 SIGNIFICANT = 2.0  # standard errors
 _CLEAR = 3.0  # likewise, for a roughness: each false alarm would cost a restart
+_SLACK = 1.25  # for a density that merely changes within a few standard errors
+_BEYOND = 2.0  # times its reach: how far a gap is followed past the end of a grid
 SEARCHING, SETTLED = 1.25, 4.0  # values of `Grid.core`: they reach 169 and 11 spacings each way
 
 # By (power, cell): the quartic through five knots that rises by 1 over one cell, and is level at
@@ -26,6 +29,13 @@ _RISES = np.asarray(np.linalg.solve(_POWERS, np.tri(5, 4, -1)), dtype=np.float64
 _SLOPES: Floats = _RISES[1:] * np.arange(1.0, 5.0)[:, None]
 _BENDS: Floats = _SLOPES[1:] * np.arange(1.0, 4.0)[:, None]
 _FOURTH_DIFFERENCES = np.diff(np.eye(CELLS), 4, axis=0)[1:-1]  # about the cells 3, 4, ...
+
+# A chirp is a wave of rising pitch over the middle cells. It is so fast that its mean is nil for
+# any density, while atoms of probabilities p leave a mean square of about the sum of p^2 / 2.
+CHIRPS = ROUGHNESS + len(_FOURTH_DIFFERENCES)
+_PITCHES = 600 * np.sqrt([2.0, 3, 5, 7, 11, 13])
+_WINDOW = 7.5  # spacings each way
+_HEARD = 30.0  # chi-squared, which a density exceeds in one look in 25,000
 
 
 class Grid(NamedTuple):
@@ -38,6 +48,8 @@ class Grid(NamedTuple):
     """The one value that is tested for having a probability of its own."""
     moves: Floats
     """How often the grid has been changed."""
+    has_chirps: Floats | None = None
+    """None in a run that was saved without them, whose features must stay as they were."""
 
     def at(self, places: Floats) -> Floats:
         """The distances from the centre of `places[output, k]`, counted in knots."""
@@ -50,18 +62,22 @@ class Grid(NamedTuple):
     def features(self, values: Floats) -> Floats:
         """A ramp over each cell, the excess beyond each end, and two indicators of the atom.
 
-        Differences of the ramps follow, for the sake of their own standard errors.
+        Differences of the ramps follow, for the sake of their own standard errors, and then chirps.
         """
         knots, centred = self.knots().T[:, :, None], (values - self.centre).T
-        made = np.empty((ROUGHNESS + len(_FOURTH_DIFFERENCES), *centred.shape))
+        made = np.zeros((CHIRPS + len(_PITCHES) * (self.has_chirps is not None), *centred.shape))
         ramps, widths = np.subtract(centred, knots[:-1], out=made[:CELLS]), np.diff(knots, axis=0)
         ramps /= widths
         ramps.clip(0.0, 1.0, out=ramps)
         weights = _FOURTH_DIFFERENCES * (widths[:, :, 0] / self.spacing).T[:, None]
-        made[ROUGHNESS:] = np.einsum("odc,cos->dos", weights, ramps)
+        made[ROUGHNESS:CHIRPS] = np.einsum("odc,cos->dos", weights, ramps)
         made[BELOW] = np.maximum(knots[0] - centred, 0.0)
         made[ABOVE] = np.maximum(centred - knots[-1], 0.0)
         made[PAST_ATOM], made[FROM_ATOM] = (values > self.atom).T, (values >= self.atom).T
+        if self.has_chirps is not None:
+            places = centred / (_WINDOW * self.spacing[:, None])
+            near = places[inside := np.abs(places) < 1]
+            made[CHIRPS:, inside] = (1 - near**8) * np.sin(_PITCHES[:, None] * (near + 2) ** 2)
         return made.T  # NumPy is slow along a short last axis, so that came first
 
 
@@ -144,14 +160,26 @@ class QuantileFit:
         For a smooth law it is about 1/16 of the next difference. Where that is as large as the
         first, as at an atom, the quantile may be anywhere in the nearest cells.
         """
-        noise = self.errors[:, ROUGHNESS:] * self.grid.spacing[:, None]
+        noise = self.errors[:, ROUGHNESS:CHIRPS] * self.grid.spacing[:, None]
         clear = np.abs(self._falls @ _FOURTH_DIFFERENCES.T) - _CLEAR * noise
         nearest = (self.knot[:, None] - [4, 3]).clip(0, len(_FOURTH_DIFFERENCES) - 1)
         rough = self.of(clear, nearest).max(axis=1).clip(0) / (self.drop * self.width)
         interpolation_error = self.width * np.minimum(rough * (1 + rough) / 16, 1.5)
         interpolation_error[self.spans_cells] = 0.0  # the standard error then spans the cells
+        interpolation_error = np.maximum(interpolation_error, self._gap / 2)
         least = (np.ptp(self.ends, axis=1) + self.width) / 16  # a searching grid is too uneven
         return np.asarray(np.maximum(interpolation_error, least * ~self.is_settled) * ~self.on_atom)
+
+    @property
+    def _gap(self) -> Floats:
+        """The stretch over which atoms near the quantile are spread by taking the law for smooth.
+
+        Differences of the ramps miss atoms that lie as close together as the knots do.
+        """
+        means, errors = self.means[:, CHIRPS:], self.errors[:, CHIRPS:]
+        heard = ((means / (errors + 1e-12)) ** 2).sum(axis=1) > _HEARD
+        mass = np.sqrt(2 * (means**2 - errors**2).sum(axis=1).clip(0) / len(_PITCHES))
+        return np.asarray(heard * self.width * np.minimum(mass / self.drop, 2))
 
     def quantile(self) -> tuple[Floats, Floats]:
         """The quantile, and its gradient with respect to the means."""
@@ -172,6 +200,28 @@ class QuantileFit:
         value = np.where(vague, line.clip(*self.ends.T), value)
         gradient[self.on_atom] = value[self.on_atom] = 0.0
         return self.grid.centre + value, gradient
+
+    def across_gaps(self, quantile: Floats, gradient: Floats) -> Floats:
+        """`gradient`, or the slope of a secant if that gives the larger error.
+
+        Where P(X > t), at a distance x from the quantile, is only z standard errors from its level,
+        the error is x / z. Beyond the grid, x is the mean distance of the values that lie there.
+        """
+        chances, errors = self.means[:, :CELLS], self.errors[:, :CELLS] + 1e-12
+        places, reach = self.knots[:, :-1] + self.widths / 2, self.knots[:, -1]
+        beyond = self.means[:, [BELOW, ABOVE]].T / np.maximum(
+            [1 - chances[:, 0], chances[:, -1]], 1e-12
+        )
+        places[:, [0, -1]] += beyond.clip(0, _BEYOND * reach).T * [-1, 1]
+        distances = np.abs(places - (quantile - self.grid.centre)[:, None]) - self.widths / 2
+        scores = np.maximum(np.abs(chances - self.tail) / errors, 1)
+        secants = distances.clip(0) / scores * np.minimum(FAR / scores, 1) ** 2
+        steepest, cell = np.zeros(gradient.shape), secants.argmax(axis=1)
+        steepest[self.rows, cell] = (secants / errors)[self.rows, cell]
+        tangent, secant = (
+            np.abs((each * self.errors).sum(axis=1)) for each in (gradient, steepest)
+        )
+        return np.where((secant > _SLACK * tangent)[:, None], steepest, gradient)
 
     def shortfall(self) -> tuple[Floats, Floats]:
         """The shortfall, and its gradient with respect to the means."""

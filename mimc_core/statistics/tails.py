@@ -10,7 +10,7 @@ import numpy as np
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Floats
 from mimc_core.statistics.base import BIAS_SHARE, Linearisation, Statistic, aims
-from mimc_core.statistics.ramps import CELLS, SEARCHING, SETTLED, Grid, QuantileFit
+from mimc_core.statistics.ramps import CELLS, CHIRPS, SEARCHING, SETTLED, Grid, QuantileFit
 
 _EVENTS = 10  # samples beyond the quantile, before anything is said of it
 _MOST_ZOOM = 6.0  # a finer grid might miss a quantile that is known only to within a cell
@@ -45,11 +45,15 @@ class _Tail(Statistic):
     def fewest_samples(self) -> int:
         return math.ceil(_EVENTS / min(self._rarity, 0.1))
 
+    def _unrefined(self, state: Floats) -> slice:
+        return slice(CHIRPS, None)
+
     def initial_state(self, values: Floats) -> Floats:
         gap, first = np.ptp(values, axis=0), values[0]
         centre = np.where(gap > 0, values.mean(axis=0), first)
         spacing = _resolvable(np.where(gap > 0, gap / 2, 1.0), centre)
-        return np.stack([centre, spacing, 0 * gap + SEARCHING, first * (gap == 0), 0 * gap])
+        ones = np.ones(len(gap))
+        return np.stack([centre, spacing, SEARCHING * ones, first * (gap == 0), 0 * gap, ones])
 
     def features(self, values: Floats, state: Floats) -> Floats:
         return Grid(*state).features(values)
@@ -97,10 +101,17 @@ class _Tail(Statistic):
         centre = np.where(settled & ~off_centre, fit.quantile()[0], centre)
         centre = np.where(fit.is_atom, grid.atom, centre)
         ones, moves = np.ones(len(centre)), grid.moves + 1
-        placed = [centre, _resolvable(spacing, centre), SETTLED * ones, grid.atom, moves]
+        placed = [
+            centre,
+            _resolvable(spacing, centre),
+            SETTLED * ones,
+            grid.atom,
+            moves,
+            *state[5:],
+        ]
         sought = [np.where(fit.is_atom, centre, mean), wide, SEARCHING * ones]
         kept = np.where(urgent | (due & located), placed, state)
-        return np.where(search, [*sought, grid.atom, moves], kept)
+        return np.where(search, [*sought, *placed[3:]], kept)
 
     def _place(self, fit: QuantileFit) -> tuple[Floats, Floats]:
         """The quantile, and the distance over which its odds change e-fold."""
@@ -116,7 +127,8 @@ class Quantile(_Tail):
     """The least q with P(X <= q) >= `level`."""
 
     def _value(self, fit: QuantileFit) -> tuple[Floats, Floats]:
-        return fit.quantile()
+        value, gradient = fit.quantile()
+        return value, fit.across_gaps(value, gradient)
 
     def _bias(self, fit: QuantileFit) -> Floats:
         return fit.interpolation_error
