@@ -56,6 +56,7 @@ class CoupledNoise(Noise):
     def __init__(self, name: str, finest: Index, draws: Draws, row: int | None = None) -> None:
         # Noise's own state stays unset: all numbers come from `draws`.
         self.size = draws.noise.size if row is None else 1
+        vars(self).update(replicates=draws.noise.replicates)
         self._model, self._finest, self._draws = name, finest, draws
         self._rows = self._rows_of_batch = slice(None) if row is None else slice(row, row + 1)
         self._batch, self.draws = draws.noise, draws.noise.draws

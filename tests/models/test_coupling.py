@@ -152,3 +152,9 @@ def test_a_subclass_of_noise_is_asked_by_its_own_methods():
 
     first = mimc.model(lambda index, noise: noise.brownian(2 ** index[0], 1.0)[:, 0])
     assert np.array_equal(first.sample([(2,), (0,)], Ones(2)), [[1, 1], [4, 4]])
+
+
+@pytest.mark.parametrize(("kind", "replicates"), [(mimc.Noise, 1), (mimc.SobolNoise, 16)])
+def test_coupled_solves_see_the_replicates_of_their_noise(kind, replicates):
+    solve = mimc.model(lambda index, noise: np.full(noise.size, noise.replicates))
+    assert np.unique(solve.sample([(1,), (0,)], kind(3))).tolist() == [replicates]
