@@ -1,7 +1,8 @@
 """Single instructions that numba does not expose, and the options that our kernels share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any, TypeVar, cast
 
 import numba
@@ -92,6 +93,21 @@ def _bitcast(builder: Any, result: Any, value: Any) -> Any:
 def _fmuladd(builder: Any, result: Any, *values: Any) -> Any:
     shape = ir.FunctionType(result, [result] * 3)
     return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [result], shape), values)
+
+
+def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
+    """Horner's rule for kernels, with the highest power first.
+
+    It is written out here, as LLVM unrolls a loop over the coefficients for few processors.
+    """
+
+    def emit(builder: Any, result: Any, x: Any) -> Any:
+        return reduce(lambda p, c: _fmuladd(builder, result, p, x, c), map(result, coefficients))
+
+    def evaluate(_: Any, x: Any) -> Any:
+        return _instruction(types.float64(types.float64), emit)
+
+    return cast(Callable[[float], float], intrinsic(evaluate))
 
 
 def _bits_of(_: Any, value: Any) -> Any:

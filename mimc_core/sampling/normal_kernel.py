@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.sampling.kernel_tools import bits_of, float_of, inlined, multiply_add, subroutine
+from mimc_core.sampling.kernel_tools import (
+    bits_of,
+    float_of,
+    inlined,
+    multiply_add,
+    polynomial,
+    subroutine,
+)
 
 BLOCK = 256
 """Numbers to convert at a time: few enough that most blocks have none in the tails."""
@@ -45,7 +52,9 @@ _QUANTILE = (
     0.33963495870114085,
     2.338620710026593,
 )
-_ATANH = tuple(2 / power for power in range(17, 0, -2))
+# Even and odd powers apart: two short chains of dependent operations run side by side.
+_even, _odd = polynomial(_QUANTILE[::2]), polynomial(_QUANTILE[1::2])
+_atanh_series = polynomial([2 / power for power in range(17, 0, -2)])
 
 
 @inlined
@@ -66,20 +75,12 @@ def _reduced(x: float) -> tuple[float, float]:
 @inlined
 def _log(exponent: float, s: float) -> float:
     """The logarithm of a `_reduced` number. The library's would stop vectorisation."""
-    series = _ATANH[0]
-    for k in range(1, len(_ATANH)):
-        series = multiply_add(series, s * s, _ATANH[k])
-    return float(multiply_add(exponent, math.log(2.0), s * series))
+    return float(multiply_add(exponent, math.log(2.0), s * _atanh_series(s * s)))
 
 
 @inlined
 def _central_quantile(u: float, t: float) -> float:
-    # Even and odd powers apart: two short chains of dependent operations run side by side.
-    even, odd = _QUANTILE[0], 0.0
-    for k in range(1, len(_QUANTILE), 2):
-        odd = multiply_add(odd, t * t, _QUANTILE[k])
-        even = multiply_add(even, t * t, _QUANTILE[k + 1])
-    return float(multiply_add(odd, t, even) * (2.0 * u - 1.0))
+    return float(multiply_add(_odd(t * t), t, _even(t * t)) * (2.0 * u - 1.0))
 
 
 @subroutine
