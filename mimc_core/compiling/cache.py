@@ -1,80 +1,115 @@
-"""numba's cache on disk, made quicker to load and unable to fail a run."""
+"""numba's cache on disk, made quicker to load, unable to give old code and unable to fail a run."""
 
+import glob
 import logging
-import sys
+import os
 from contextlib import suppress
-from types import ModuleType
-from typing import Any, ClassVar
+from functools import cache
+from typing import Any
+from weakref import WeakKeyDictionary
 
 log = logging.getLogger("mimc")
 
-# The releases whose cache `_Cache._load` has been tried on. Others load the usual way.
+# The releases on which loading without the compiler has been tried. Others load the usual way.
 _KNOWN_NUMBA = (0, 61), (0, 68)
+_MOST_FILES = 64  # for one function: two for each signature and each version of what it reads
+
+_unwritable: set[str] = set()
+_first_seen: WeakKeyDictionary[Any, tuple[tuple[Any, ...], str]] = WeakKeyDictionary()
+"""For each function, what else went into its first fingerprint, and the digest."""
 
 
-def cache_apart(module: ModuleType) -> None:
-    """Give the cached functions of a file that was run by its path cache files of their own.
+@cache
+def guard_caches_in(prefix: str) -> None:
+    """Guard each cache that numba makes from now on for a module whose name has this `prefix`.
 
-    numba stores the name of a function's module with its code, and imports it on loading. The name
-    of such a module means nothing to a process that imports the file in the usual way.
+    numba stores the name of a function's module with its code, and imports it on loading. That of
+    a file run by its path means nothing to a process that imports the file in the usual way. A
+    function with a signature is compiled by its decorator, so afterwards would be too late.
     """
-    if "numba" not in sys.modules:
-        return
-    from numba.extending import is_jitted
+    from numba.core.caching import Cache
 
-    for dispatcher in filter(is_jitted, vars(module).values()):
-        function = dispatcher.py_func
-        if function.__module__ == module.__name__ and dispatcher.stats.cache_path:
-            name = function.__qualname__
-            function.__qualname__ = f"{name}.by_path"  # numba names the files after this
-            enable_cache(dispatcher)
-            function.__qualname__ = name
+    initialise = Cache.__init__
 
+    def initialise_and_guard(self: Any, function: Any) -> None:
+        initialise(self, function)
+        if str(function.__module__).startswith(prefix):
+            Guard(self)
 
-def enable_cache(dispatcher: Any) -> None:
-    dispatcher.enable_caching()
-    dispatcher._cache = _Cache(dispatcher._cache)
+    Cache.__init__ = initialise_and_guard
 
 
-class _Cache:
-    """numba's cache of one function, whose faults cost a compilation and not the run."""
+class Guard:
+    """Takes over numba's cache of one function, and names its files by a fingerprint."""
 
-    _unwritable: ClassVar[set[str]] = set()
+    def __init__(self, cache: Any, *, loads_alone: bool = False) -> None:
+        self._cache, self._loads_alone = cache, loads_alone
+        self._stamp = cache._impl.locator.get_source_stamp()
+        self._files: dict[Any, Any] = {}
+        cache.load_overload, cache.save_overload = self._load, self._save
 
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.caching import IndexDataCacheFile
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
+        from mimc_core.compiling.fingerprint import Fingerprint
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+        cache, function = self._cache, self._cache._py_func
+        self._files.pop(signature, None)
         try:
-            return self._load(signature, context)
+            found = Fingerprint(function, *(others := (function.__module__, signature)))
+            _first_seen.setdefault(function, (others, found.digest))
+            name = f"{cache._impl.filename_base}.{found.digest}"
+            file = cache._cache_file = IndexDataCacheFile(cache.cache_path, name, self._stamp)
+            code = self._read(signature, context)
+            # A function that was compiled earlier in this process keeps the values of that time.
+            if code is None and not any(list(map(_has_changed, found.functions))):
+                self._files[signature] = file
+        except Exception as error:  # reading an arbitrary object's state can raise anything
+            log.debug("%r is not used, as not all that it reads is known: %r", cache, error)
+            return None
+        return code
+
+    def _read(self, signature: Any, context: Any) -> Any:
+        import numba
+        from numba.core.runtime import rtsys
+
+        if self._loads_alone and _KNOWN_NUMBA[0] <= numba.version_info.short <= _KNOWN_NUMBA[1]:
+            rtsys.initialize(context)
+        else:
+            context.refresh()  # readies the whole compiler, which is a third of a short run
+        try:
+            return self._cache._load_overload(signature, context)
         except Exception as error:  # unpickling a damaged file can raise anything
             log.debug("compiling again, as %r cannot be read: %r", self._cache, error)
             self._forget()
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
+        if signature not in self._files:
+            return
+        self._cache._cache_file = self._files[signature]
         try:
-            self._cache.save_overload(signature, result)
+            self._cache._save_overload(signature, result)
         except Exception as error:
             self._forget()  # the index is written first, and may now point to an older file
-            if (folder := self._cache.cache_path) not in self._unwritable:
-                self._unwritable.add(folder)
+            if (folder := self._cache.cache_path) not in _unwritable:
+                _unwritable.add(folder)
                 advice = "To spare later runs the compiling, set NUMBA_CACHE_DIR to another folder"
                 log.warning("cannot save compiled code in %s (%s). %s", folder, error, advice)
+        stem = glob.escape(os.path.join(self._cache.cache_path, self._cache._impl.filename_base))
+        with suppress(OSError):
+            for old in sorted(glob.glob(f"{stem}.*.nb[ic]"), key=os.path.getmtime)[:-_MOST_FILES]:
+                os.remove(old)
 
     def _forget(self) -> None:
         with suppress(OSError):
             self._cache.flush()
 
-    def _load(self, signature: Any, context: Any) -> Any:
-        """numba readies its whole compiler to load cached code, which is a third of a short run."""
-        import numba
-        from numba.core.runtime import rtsys
 
-        if not _KNOWN_NUMBA[0] <= numba.version_info.short <= _KNOWN_NUMBA[1]:
-            return self._cache.load_overload(signature, context)
-        rtsys.initialize(context)
-        return self._cache._load_overload(signature, context)
+def _has_changed(function: Any) -> bool:
+    """Whether it reads other values than when it was first seen, which may be now."""
+    from mimc_core.compiling.fingerprint import Fingerprint
+
+    others, _ = _first_seen.get(function, ((), ""))
+    now = others, Fingerprint(function, *others).digest
+    return _first_seen.setdefault(function, now) != now

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-from mimc_core.compiling.cache import enable_cache
+from mimc_core.annotations import quote_undefined
+from mimc_core.compiling.cache import Guard
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,7 +20,9 @@ def compiled(function: Function) -> Function:
 
     if numba.config.DISABLE_JIT:
         return function
+    quote_undefined(function)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # numba found no folder to write to
-        enable_cache(dispatcher)
+        dispatcher.enable_caching()
+        Guard(dispatcher._cache, loads_alone=True)
     return cast(Function, dispatcher)

@@ -5,18 +5,13 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable
-from functools import cache
-from hashlib import sha256
 from inspect import isfunction
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from mimc_core.compiling import cache_apart
+from mimc_core.config.neighbours import LOCAL_PREFIX, module_at
 from mimc_core.errors import ConfigError
 from mimc_core.sampler import Sampler
-
-_LOCAL_PREFIX = "_mimc_local_"
 
 
 def is_reference(name: object) -> bool:
@@ -42,9 +37,8 @@ def referred(reference: str, base: type) -> Any:
     """The subclass or the instance of `base` that `reference` names."""
     place, _, attribute = reference.rpartition(":")
     try:
-        path = Path(place)
         module = (
-            _run(path, path.read_bytes()) if _is_file(place) else importlib.import_module(place)
+            module_at(Path(place).absolute()) if _is_file(place) else importlib.import_module(place)
         )
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == place]
@@ -75,25 +69,5 @@ def reference_to(is_it: Callable[[Any], bool], modules: Iterable[str]) -> str | 
         # A notebook keeps its latest outputs under names such as "_".
         for name in sorted(names, key=lambda name: name.startswith("_")):
             if is_it(names[name]):
-                return f"{names['__file__'] if place.startswith(_LOCAL_PREFIX) else place}:{name}"
+                return f"{names['__file__'] if place.startswith(LOCAL_PREFIX) else place}:{name}"
     return None
-
-
-@cache
-def _run(path: Path, source: bytes) -> ModuleType:
-    """The module in a file, run anew only when the file has changed."""
-    import cloudpickle
-
-    module = ModuleType(_LOCAL_PREFIX + sha256(bytes(path) + source).hexdigest()[:16])
-    module.__file__ = str(path)
-    if str(path.parent) not in sys.path:  # it may import its neighbours, as a script would
-        sys.path.append(str(path.parent))
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except BaseException:
-        del sys.modules[module.__name__]
-        raise
-    cache_apart(module)
-    cloudpickle.register_pickle_by_value(module)  # workers elsewhere cannot import it
-    return module

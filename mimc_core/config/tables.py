@@ -3,15 +3,14 @@
 import dataclasses
 import inspect
 import re
-import sys
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from types import SimpleNamespace
-from typing import Any, get_type_hints
+from typing import Any
 
 import attrs
 import numpy as np
 
+from mimc_core.annotations import evaluated, signature_of
 from mimc_core.config.keys import respelled, unknown_key
 from mimc_core.config.values import (
     IntOrFloat,
@@ -31,7 +30,7 @@ _MOST_RECORDED = 1000
 
 @lru_cache
 def _all_parameters(factory: Factory) -> tuple[inspect.Parameter, ...]:
-    return tuple(inspect.signature(factory).parameters.values())
+    return tuple(signature_of(factory).parameters.values())
 
 
 def options_of(factory: Factory) -> dict[str, inspect.Parameter]:
@@ -60,26 +59,12 @@ def _kind(factory: Factory, option: inspect.Parameter | None) -> Any:
         # The signature shows what a field's converter takes, and the field what it is for.
         field = next((each for each in attrs.fields(factory) if each.alias == option.name), None)
         if field and field.converter and field.type:
-            return _evaluated(field.type, factory) | Raw
+            return evaluated(field.type, factory) | Raw
     if option.annotation is _EMPTY:
         # The default is then the only hint, and `T=1` does not rule out 0.5.
         kinds = {bool: bool, int: IntOrFloat, float: float, np.ndarray: np.ndarray}
         return kinds.get(type(option.default), Any)
-    return _evaluated(option.annotation, factory)
-
-
-def _evaluated(annotation: Any, factory: Factory) -> Any:
-    names: dict[str, Any] = {}
-    for owner in reversed(getattr(factory, "__mro__", [factory])):
-        module = sys.modules.get(getattr(owner, "__module__", ""))
-        names |= vars(module) if module else {}
-    names |= getattr(getattr(factory, "__init__", None), "__globals__", {})
-    # One at a time, so that a name imported only for type checking spoils no other annotation.
-    holder = SimpleNamespace(__annotations__={"option": annotation})
-    try:
-        return get_type_hints(holder, names)["option"]
-    except (NameError, TypeError, AttributeError):
-        return Any
+    return evaluated(option.annotation, factory)
 
 
 def arguments(factory: Factory, table: Mapping[str, Any]) -> dict[str, Any]:

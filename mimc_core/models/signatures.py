@@ -1,17 +1,17 @@
 """The options that a user's function takes, and the declarations that depend on them."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from inspect import Parameter, Signature
 from typing import Any, NamedTuple, Self
 
+from mimc_core.annotations import signature_of
 from mimc_core.errors import ConfigError
 
 
 def keyword_options(function: Callable[..., Any], leading: Sequence[str], key: str) -> Signature:
     """What `function` takes by keyword, after the `leading` arguments that it must take."""
     try:
-        signature = inspect.signature(function)
+        signature = signature_of(function)
     except ValueError:  # compiled code may not say
         return Signature()
     try:

@@ -3,11 +3,12 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, get_type_hints
+from typing import Any
 
 import attrs
 import pluggy
 
+from mimc_core.annotations import evaluated, signature_of
 from mimc_core.errors import ConfigError
 from mimc_core.plugins.hooks import PROJECT
 
@@ -135,7 +136,9 @@ class Registry:
         if implementation.plugin_name not in self._bundled:
             from typeguard import CollectionCheckStrategy, check_type
 
-            for expected in shape, get_type_hints(spec).get("return", Any) if spec else Any:
+            declared = signature_of(spec).return_annotation if spec else inspect.Signature.empty
+            declared = Any if declared is inspect.Signature.empty else evaluated(declared, spec)
+            for expected in shape, declared:
                 check_type(
                     offered, expected, collection_check_strategy=CollectionCheckStrategy.ALL_ITEMS
                 )

@@ -108,3 +108,69 @@ def test_a_bad_reference_is_bad_input(study, source, name, message):
 def test_a_python_file_without_its_class_says_so():
     with pytest.raises(mimc.ConfigError, match=r"as in model\.py:Class"):
         mimc.run("model.py", tol=0.1)
+
+
+USES_PARAMS = """\
+import mimc_core as mimc
+{top}
+@mimc.model
+def flat(index, noise):
+    {inside}
+    return 0 * noise.normal(1)[:, 0] + {rate}
+"""
+IMPORTS = {
+    "a name": ("from params import RATE", "", "RATE"),
+    "the module": ("import params", "", "params.RATE"),
+    "in the function": ("", "import params as late", "late.RATE"),
+    "by way of another": ("from helper import rate", "", "rate()"),
+    "from a package": ("import parts.inner", "", "parts.inner.RATE"),
+}
+
+
+@pytest.fixture
+def folder_with(study):
+    """Writes a model whose value is the `rate` in a file beside it."""
+    before = set(sys.modules)
+
+    def write(name, rate, way):
+        top, inside, used = IMPORTS[way]
+        files = {
+            "model.py": USES_PARAMS.format(top=top, inside=inside, rate=used),
+            "params.py": f"RATE = {rate}",
+            "helper.py": "import params\ndef rate(): return params.RATE",
+            "parts/__init__.py": "",
+            "parts/inner.py": "from .deep import RATE",
+            "parts/deep.py": f"RATE = {rate}",
+        }
+        (study / name / "parts").mkdir(parents=True, exist_ok=True)
+        for file, text in files.items():
+            (study / name / file).write_text(text)
+        return make_job(f"study/{name}/model.py:flat", {"tol": 1}).sampler
+
+    yield write
+    for name in set(sys.modules) - before:
+        if name.partition(".")[0] in ("params", "helper", "parts"):
+            del sys.modules[name]
+
+
+@pytest.mark.parametrize("way", IMPORTS)
+def test_each_file_gets_its_own_neighbours_as_they_are_now(folder_with, way):
+    def value(model):
+        return model((0,), mimc.Noise(1))[0]
+
+    first, second = folder_with("a", 1, way), folder_with("b", 20, way)
+    assert [value(second), value(first)] == [20, 1]
+    assert value(folder_with("a", 300, way)) == 300
+
+
+@pytest.mark.usefixtures("unchecked")
+def test_a_worker_process_gets_the_right_neighbours(folder_with):
+    _, second = folder_with("a", 1, "in the function"), folder_with("b", 20, "in the function")
+    result = mimc.estimate(second, samples=[4], seed=1, backend="processes", workers=1)
+    assert result.estimate == 20
+
+
+def test_a_neighbour_is_the_module_that_the_caller_imports(folder_with):
+    model = folder_with("a", 1, "the module")
+    sys.modules["params"].RATE = 5
+    assert model((0,), mimc.Noise(1))[0] == 5

@@ -62,6 +62,8 @@ def fresh_double(study, monkeypatch):
 
 
 def test_a_file_run_by_its_path_can_be_moved_and_imported(study):
+    eager = '@numba.njit("int64(int64)", cache=True)\ndef eager(x): return x\n'
+    (study / "model.py").write_text(MODEL + eager)
     assert make_job(f"{study}/model.py:Six", {"tol": 1}).sampler.sample([], None) == 6
     script = (
         "from mimc_core.config.jobs import make_job; import model\n"
@@ -132,3 +134,80 @@ def test_lanes_follow_the_target_and_not_the_host(study):
         "print(importlib.reload(lanes).HAS_WIDE_REGISTERS)"
     )
     assert python(script, study, NUMBA_CPU_NAME="generic") == ["False", "True"]
+
+
+PARAMS = """\
+import collections, enum, os, numba, numpy as np, mimc_core as mimc
+from numba.extending import overload, register_jitable
+RATE = 1.0
+TABLE = np.arange(2000.0)
+TABLE[1000] = 1.0
+PAIR = collections.namedtuple("Pair", "a b")(0, 1.0)
+class Kind(enum.IntEnum): A = int(1.0)
+FROM_OUTSIDE = float(os.environ.get("OUTSIDE", 1.0))
+DEEP = 1.0
+deep = numba.njit(lambda: DEEP)
+@numba.njit
+def jitted(): return 1.0
+@mimc.compiled
+def cached(): return 1.0
+@register_jitable
+def jitable(): return 1.0
+@numba.njit
+def with_default(x=1.0): return x
+def closure(value): return numba.njit(lambda: value)
+closed = closure(1.0)
+def overloaded(): pass
+overload(overloaded)(lambda: lambda: 1.0)
+@numba.vectorize
+def ufunc(x): return x * 1.0
+"""
+READS = {
+    "RATE": "RATE = 1.0",
+    "params.RATE": "RATE = 1.0",
+    "TABLE[1000]": "TABLE[1000] = 1.0",
+    "PAIR.b": "(0, 1.0)",
+    "Kind.A.value": "int(1.0)",
+    "FROM_OUTSIDE": '"OUTSIDE", 1.0',
+    "deep()": "DEEP = 1.0",
+    "jitted()": "jitted(): return 1.0",
+    "params.cached()": "cached(): return 1.0",
+    "jitable()": "jitable(): return 1.0",
+    "with_default()": "x=1.0",
+    "closed()": "closure(1.0)",
+    "overloaded()": "lambda: 1.0",
+    "ufunc(1)": "x * 1.0",
+}
+
+
+@pytest.mark.parametrize(("expression", "edited"), READS.items())
+def test_an_edit_in_another_file_is_compiled(study, fresh_double, monkeypatch, expression, edited):
+    header = "import params, mimc_core as mimc\nfrom params import *\n"
+    (study / "model.py").write_text(f"{header}@mimc.compiled\ndef double(): return {expression}")
+
+    def value_and_hits(source):
+        (path := study / "params.py").write_text(source)
+        monkeypatch.setitem(sys.modules, "params", params := ModuleType("params"))
+        exec(compile(source, path, "exec"), vars(params))
+        return (double := fresh_double())(), double.stats.cache_hits.total()
+
+    changed = PARAMS.replace(edited, edited.replace("1.0", "20.0"))
+    answers = [value_and_hits(source) for source in (PARAMS, changed, changed)]
+    assert answers[:2] == [(1, 0), (20, 0)]
+    assert answers[2] == (20, expression != "overloaded()")  # numba never forgets an overload
+
+
+def test_a_value_that_changed_after_it_was_compiled_in_is_not_saved(study, fresh_double):
+    data = study / "rate.txt"
+    (study / "model.py").write_text(
+        f"import numpy, mimc_core as mimc\nRATE = float(numpy.loadtxt({str(data)!r}))\n"
+        "@mimc.compiled\ndef rate(): return RATE\n"
+        "@mimc.compiled\ndef double(): return 2 * rate()"
+    )
+    data.write_text("1")
+    names = (double := fresh_double()).py_func.__globals__
+    names["rate"]()
+    names["RATE"] = 20.0
+    assert double() == 2  # numba froze it
+    data.write_text("20")
+    assert fresh_double()() == 40

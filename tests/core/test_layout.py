@@ -18,7 +18,8 @@ SOURCES = {
 """By dotted path, such as "planning.pilot" or "planning.__init__"."""
 
 LAYERS = [
-    {"errors", "indices", "compiling"},
+    {"errors", "indices", "annotations"},
+    {"compiling"},
     {"outputs", "sampling"},
     {"sampler"},
     {"result", "costs", "index_sets", "statistics", "backends", "models"},
