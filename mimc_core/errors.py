@@ -35,11 +35,20 @@ class ConfigError(MimcError, ValueError):
     @classmethod
     def unknown(cls, key: str, name: object, known: Iterable[str]) -> "ConfigError":
         """The error for a name that is not among the `known` ones."""
-        names = sorted(known)
-        folded = {each.casefold(): each for each in names}
-        nearest = get_close_matches(str(name).casefold(), folded, n=1)
-        hint = f"; did you mean {folded[nearest[0]]!r}?" if nearest else "."
-        return cls(f"unknown name {name!r}{hint} Expected one of: {', '.join(names)}", key)
+        return UnknownName(f"unknown name {with_choices(name, known)}", key)
+
+
+class UnknownName(ConfigError):
+    """A plugin that failed to load may be the cause."""
+
+
+def with_choices(name: object, known: Iterable[str]) -> str:
+    """`name`, and the `known` names that may have been meant."""
+    names = sorted(known)
+    folded = {each.casefold(): each for each in names}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f"; did you mean {folded[nearest[0]]!r}?" if nearest else "."
+    return f"{name!r}{hint} Expected one of: {', '.join(names)}"
 
 
 class SamplerError(MimcError):

@@ -16,7 +16,7 @@ from mimc_core.config.layers import KEYS, load, with_lines
 from mimc_core.config.settings import Settings
 from mimc_core.config.tables import arguments, construct, refuse_placeholder
 from mimc_core.config.values import placeholder, plain
-from mimc_core.errors import ConfigError
+from mimc_core.errors import ConfigError, UnknownName
 from mimc_core.inference.methods import METHODS, Method
 from mimc_core.planning.goal import Goal
 from mimc_core.plugins.discovery import registry
@@ -140,8 +140,8 @@ def _mentioning_plugin_faults() -> Iterator[None]:
     """A name may be unknown because the plugin that offers it is broken."""
     try:
         yield
-    except ConfigError as error:
-        if not error.message.startswith("unknown name") or not (faults := registry().faults()):
+    except UnknownName as error:
+        if not (faults := registry().faults()):
             raise
         notes = "; ".join(map(str, faults))
         raise ConfigError(f"{error.message}. Note that {notes}", error.key) from None

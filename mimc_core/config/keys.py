@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from mimc_core.errors import ConfigError
+from mimc_core.errors import ConfigError, with_choices
 
 
 def _folded(name: str) -> str:
@@ -33,8 +33,7 @@ def respelled(table: Mapping[Any, Any], names: Collection[str]) -> dict[str, Any
 def unknown_key(key: str, known: Collection[str]) -> ConfigError:
     if not known:
         return ConfigError("unknown key; this choice has no options", key)
-    message = ConfigError.unknown(key, key, known).message
-    return ConfigError(message.replace("unknown name", "unknown key", 1), key)
+    return ConfigError(f"unknown key {with_choices(key, known)}", key)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from mimc_core.config.keys import respelled, spelling, under
 from mimc_core.config.references import anchored, is_reference
 from mimc_core.config.settings import Settings
 from mimc_core.config.tables import options_of
-from mimc_core.errors import ConfigError
+from mimc_core.errors import ConfigError, UnknownName
 from mimc_core.plugins.discovery import registered
 from mimc_core.sampler import Sampler
 
@@ -84,7 +84,7 @@ def _read(source: Any) -> tuple[Mapping[str, Any], bool]:
     if os.path.exists(path) or path.suffix or len(path.parts) > 1:
         return read_config(path), False
     error = ConfigError.unknown("config", name, {*presets, *problems} or ["a file's path"])
-    raise ConfigError(f"{error.message}, or the path of a TOML file", error.key)
+    raise UnknownName(f"{error.message}, or the path of a TOML file", error.key)
 
 
 def _nested(layer: Mapping[str, Any]) -> dict[str, Any]:
