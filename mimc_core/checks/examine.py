@@ -10,13 +10,14 @@ from mimc_core.checks.choices import exercise_choices
 from mimc_core.checks.clock import Clock, OutOfTime
 from mimc_core.checks.coupling import check_coupling, find_separate_draws
 from mimc_core.checks.findings import CheckResult, Finding, verdict
-from mimc_core.checks.harness import Harness, UnusableCall
+from mimc_core.checks.harness import Harness
 from mimc_core.checks.indexing import check_directions, check_order, solve_finest_alone
 from mimc_core.checks.rates_and_costs import check_costs, check_rates
 from mimc_core.checks.repeatability import check_repeatable, check_threads
 from mimc_core.checks.telescoping import check_telescoping
 from mimc_core.checks.trials import FEWEST_SAMPLES, first_batches, run_trials
 from mimc_core.config.job import Job
+from mimc_core.execution.values import Unusable
 from mimc_core.ledger.terms import Term
 from mimc_core.sampling.noise import Noise
 from mimc_core.sampling.warm_up import load_kernels
@@ -42,7 +43,7 @@ def examine(job: Job, seconds: float) -> CheckResult:
                 for finding in _findings(harness):
                     found[finding.check] = finding
             found |= {finding.check: finding for finding in _check_calls(harness)}
-        except UnusableCall as fault:
+        except Unusable as fault:
             found[fault.check] = Finding(fault.check, "failed", str(fault))
             error, why_not = fault.__cause__, f"mend `{fault.check}` first"
             if fault.check in ("runs", "finite") and not job.max_failed:

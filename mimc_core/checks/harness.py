@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from itertools import count
 from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from mimc_core.checks.clock import Clock, OutOfTime
 from mimc_core.config.job import Job
 from mimc_core.design.declarations import last_levels, output_names
 from mimc_core.design.hierarchy import Hierarchy
-from mimc_core.errors import ConfigError, where_raised
+from mimc_core.errors import ConfigError
 from mimc_core.execution.calls import fails_too_often
-from mimc_core.execution.values import MalformedValues, read_values
+from mimc_core.execution.values import Unusable, bad_value, call_sampler, cannot_be_averaged
 from mimc_core.indices import Floats, Index, children
 from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
@@ -25,14 +25,6 @@ from mimc_core.sampling.noise import Noise, numbers_drawn
 
 _MOST_NUMBERS = 2**21
 _FAILURES_A_CALL = 0.1  # of a sampler that raises, so that most of its calls get through
-
-
-class UnusableCall(Exception):
-    """A call gave nothing that can be examined further."""
-
-    def __init__(self, check: str, message: str) -> None:
-        super().__init__(message)
-        self.check = check
 
 
 class Call(NamedTuple):
@@ -55,7 +47,7 @@ class Harness:
         self.calls = self.samples = 0
         self.abandoned: Index | None = None
         """The index of the call that was under way when the time ran out."""
-        self.last_failure: UnusableCall | None = None
+        self.last_failure: Unusable | None = None
         """The latest failure that `max_failed` allowed."""
         self._largest = 2**30
         self._form: Form | None = None
@@ -100,7 +92,7 @@ class Harness:
             try:
                 self.call(solves, Noise(1, start=start))
                 return
-            except UnusableCall as fault:
+            except Unusable as fault:
                 too_often = fails_too_often(start + 1, start + 1, self.job.max_failed)
                 if too_often or fault.check == "shape":
                     raise
@@ -108,7 +100,7 @@ class Harness:
     def judge_failures(self, index: Index, failed: int, taken: int) -> None:
         share, last = self.job.max_failed, self.last_failure
         if last and fails_too_often(failed, taken, share):
-            raise UnusableCall(
+            raise Unusable(
                 last.check,
                 f"{failed} of {taken} samples failed at index {index}, which is more than "
                 f"max_failed = {share:g} allows: {last}",
@@ -127,7 +119,7 @@ class Harness:
     def timed_call(self, solves: Sequence[Index], noise: Noise) -> Call:
         try:
             return self.finish(self.start(self._executor, solves, noise), solves)
-        except UnusableCall as fault:
+        except Unusable as fault:
             if self.calls or fault.check != "runs" or isinstance(self.job.backend, Threads):
                 raise
         self._executor = Inline()  # other backends allow a sampler that needs the main thread
@@ -147,44 +139,31 @@ class Harness:
         return call
 
     def _sample(self, solves: Sequence[Index], noise: Noise) -> Call:
-        where = f"sample({list(solves)}, noise) with noise.size = {noise.size}"
         began, busy = time.perf_counter(), time.thread_time()
         try:
-            returned = self.sampler.sample(list(solves), noise)
-        except ConfigError:
-            raise
-        except (Exception, SystemExit) as error:
-            message = f"{where} raised {type(error).__name__}: {error}\n{where_raised(error)}"
-            form = self._tolerate(UnusableCall("runs", message.rstrip()), error)
+            values, form = call_sampler(self.sampler, solves, noise, self._form)
+        except Unusable as fault:
+            form = self._tolerate(fault, solves, noise)
             self._largest = max(3, int(_FAILURES_A_CALL / self.job.max_failed))
             blank = np.full((len(solves), noise.size, form.size), np.nan)
             return Call(blank, time.perf_counter() - began, time.thread_time() - busy, True)
-        times = time.perf_counter() - began, time.thread_time() - busy
-        return Call(self._values(returned, solves, noise.size, where), *times)
-
-    def _tolerate(self, fault: UnusableCall, cause: BaseException | None = None) -> Form:
-        """Raise `fault`, unless failures are allowed. Returns the form of the outputs."""
-        fault.__cause__ = cause
-        if not (self.job.max_failed and self._form):
-            raise fault
-        self.last_failure = fault
-        return self._form
-
-    def _values(self, returned: Any, solves: Sequence[Index], size: int, where: str) -> Floats:
-        try:
-            values, form = read_values(returned, len(solves), size, self._form)
-        except MalformedValues as fault:
-            raise UnusableCall("shape", f"{where} {fault}") from None
+        elapsed, busy = time.perf_counter() - began, time.thread_time() - busy
         values = values.copy()
-        if (bad := ~np.isfinite(values)).any():
-            position, sample, output = np.argwhere(bad)[0]
-            value = values[position, sample, output]
-            what = "nan, None or a masked value" if np.isnan(value) else value
-            message = f"{where} returned {what} at index {solves[position]}"
-            self._tolerate(UnusableCall("finite", message))
+        if (bad := cannot_be_averaged(values)) is not None:
+            first = bad_value(values[bad][0])
+            first.fact += f" at index {solves[np.argwhere(bad)[0, 0]]}"
+            self._tolerate(first, solves, noise)
             values[:, bad.any(axis=(0, 2))] = np.nan
         names = output_names(self.sampler)
         if names is not None and len(names) != values.shape[2]:
-            raise UnusableCall("shape", f"{len(names)} output_names for {values.shape[2]} outputs")
+            raise Unusable("shape", f"{len(names)} output_names for {values.shape[2]} outputs")
         self._form = form
-        return values
+        return Call(values, elapsed, busy)
+
+    def _tolerate(self, fault: Unusable, solves: Sequence[Index], noise: Noise) -> Form:
+        """Raise `fault`, unless `max_failed` allows it. Returns the form of the outputs."""
+        fault.fact = f"sample({list(solves)}, noise) with noise.size = {noise.size} {fault.fact}"
+        if fault.check == "shape" or not (self.job.max_failed and self._form):
+            raise fault
+        self.last_failure = fault
+        return self._form

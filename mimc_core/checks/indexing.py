@@ -7,18 +7,19 @@ import numpy as np
 
 from mimc_core.checks.clock import OutOfTime
 from mimc_core.checks.findings import TOO_SLOW, Finding, verdict
-from mimc_core.checks.harness import Harness, UnusableCall
+from mimc_core.checks.harness import Harness
 from mimc_core.checks.similarity import (
     informative_count,
     is_continuous,
     judged_outputs,
-    rounding,
     without_failed,
 )
 from mimc_core.checks.trials import Batch, Trial
 from mimc_core.design.declarations import joint_name
 from mimc_core.errors import ConfigError
-from mimc_core.indices import Floats, Index, shifted
+from mimc_core.execution.guards import misplaced, wrong_order
+from mimc_core.execution.values import Unusable
+from mimc_core.indices import Floats, shifted
 from mimc_core.ledger.terms import Term
 from mimc_core.sampling.noise import Noise
 
@@ -30,7 +31,7 @@ def solve_finest_alone(harness: Harness, batches: list[Batch]) -> list[tuple[Bat
     """Each batch, with its finest solve from the same noise and no coarse partners."""
     pairs = []
     for batch in batches:
-        with suppress(UnusableCall, ConfigError):  # only `mc` needs a sampler to allow such a call
+        with suppress(Unusable, ConfigError):  # only `mc` needs a sampler to allow such a call
             noise = Noise(batch.noise.size, harness.job.seed)
             pairs.append((batch, harness.call(batch.solves[:1], noise)[0]))
     return pairs
@@ -46,26 +47,13 @@ def check_order(alone: list[tuple[Batch, Floats]], trials: list[Trial]) -> Findi
     cases += [(t.solves, t.values, *each) for t in trials for each in t.as_finest]
     if not any(len(values) >= 3 for *_, values in cases):
         return Finding("order", "skipped", TOO_SLOW)
-    faults = list(filter(None, (_misplaced(*case) for case in cases)))
+    faults = [
+        f"the sampler {wrong_order(solves, position, found[0])}"
+        for solves, rows, position, values in cases
+        if (found := misplaced(rows, position, values))
+        and found[1] >= (2 if any(map(is_continuous, values.T)) else _DISCRETE_MISMATCHES)
+    ]
     return verdict("order", faults, "no value stands in the place of another index's")
-
-
-def _misplaced(solves: list[Index], rows: Floats, position: int, values: Floats) -> str | None:
-    """The fault, if `values` are those of another row than their own.
-
-    That they are not their own row's is no fault: an antithetic coupling changes them.
-    """
-    gaps, tolerance = np.abs(rows[:, : len(values)] - values), rounding(values)
-    needed = 2 if any(map(is_continuous, values.T)) else _DISCRETE_MISMATCHES
-    for other, gap in enumerate(gaps):
-        mismatches = (gaps[position] > tolerance + 100 * gap).any(axis=1).sum()
-        if (gap <= tolerance).all() and mismatches >= needed:
-            return (
-                f"the values are in the wrong order: sample({solves}, noise) returns those of "
-                f"index {solves[position]} in row {other}, not row {position}. Return a row for "
-                "each of `indices` in turn; the finest comes first"
-            )
-    return None
 
 
 def check_directions(harness: Harness, axes: list[list[Trial]]) -> Finding:

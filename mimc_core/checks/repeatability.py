@@ -8,7 +8,7 @@ import numpy as np
 from mimc_core.backends import Threads
 from mimc_core.backends.daemon_pool import DaemonPool
 from mimc_core.checks.findings import Finding, verdict
-from mimc_core.checks.harness import Harness, UnusableCall
+from mimc_core.checks.harness import Harness
 from mimc_core.checks.similarity import (
     informative_count,
     is_continuous,
@@ -19,6 +19,8 @@ from mimc_core.checks.similarity import (
 )
 from mimc_core.checks.trials import FEWEST_SAMPLES, Batch, Trial
 from mimc_core.errors import ConfigError
+from mimc_core.execution.guards import USE_THE_NOISE
+from mimc_core.execution.values import Unusable
 from mimc_core.indices import Floats
 from mimc_core.sampling.noise import Noise
 
@@ -41,7 +43,7 @@ def check_repeatable(harness: Harness, batches: list[Batch]) -> Finding:
         elif resemblance := _resemblance(batch, other[0]):
             faults.append(
                 f"different noise gave {resemblance} random values at index {batch.solves[0]}. "
-                "Take all randomness from `noise`, not from a generator with a seed of its own"
+                + USE_THE_NOISE
             )
     return verdict("repeatable", faults, "the same noise gives the same values")
 
@@ -85,7 +87,7 @@ def check_threads(harness: Harness, trials: list[Trial]) -> Finding:
             try:
                 values = harness.finish(call, trial.solves).values
                 undisturbed.append(same(alone[number % 2], values))
-            except (UnusableCall, ConfigError):
+            except (Unusable, ConfigError):
                 undisturbed.append(False)
     if all(undisturbed):
         return Finding("threads", "passed", "calls from two threads do not disturb each other")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mimc_core.execution.guards import rounding
 from mimc_core.indices import Floats
 
 _MOST_OUTPUTS = 200
@@ -10,13 +11,6 @@ _MOST_OUTPUTS = 200
 def judged_outputs(values: Floats) -> range:
     """The outputs to judge one by one: all, or of a large field an even spread."""
     return range(0, values.shape[-1], -(-values.shape[-1] // _MOST_OUTPUTS))
-
-
-def rounding(values: Floats) -> Floats:
-    """For each output, the size of a change that the order of arithmetic could explain."""
-    flat = values.reshape(-1, values.shape[-1])
-    noise: Floats = 1e-5 * flat.std(axis=0) + 1e-12 * np.abs(flat).max(axis=0)
-    return noise
 
 
 def without_failed(*arrays: Floats) -> list[Floats]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mimc_core.checks.findings import TOO_SLOW, Finding, verdict
 from mimc_core.checks.harness import Harness
-from mimc_core.checks.similarity import rounding
 from mimc_core.checks.trials import Trial
+from mimc_core.execution.guards import rounding
 
 
 def check_telescoping(harness: Harness, trials: list[Trial]) -> Finding:

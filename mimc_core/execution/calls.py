@@ -7,8 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from mimc_core.errors import ConfigError, SamplerError, where_raised
-from mimc_core.execution.values import MalformedValues, read_values
+from mimc_core.errors import SamplerError
+from mimc_core.execution.values import Unusable, bad_value, call_sampler, cannot_be_averaged
 from mimc_core.indices import Floats, Index
 from mimc_core.ledger.state import Probe
 from mimc_core.ledger.terms import Term
@@ -17,7 +17,6 @@ from mimc_core.sampler import Sampler
 from mimc_core.sampling.noise import Approximation, Draw, Noise
 
 _TRIAL_STREAM = (2,)
-_LARGEST_VALUE = 1e70  # its fourth power must be summed
 _PARTS = 16  # that a batch which raised is cut into, to find the samples at fault
 
 OCCASIONAL = "If only the odd solve fails, set max_failed (such as 0.01) or retries"
@@ -50,10 +49,6 @@ class Values(NamedTuple):
 
 class FailedSolve(SamplerError):
     """A failure that `retries` or `max_failed` may allow a run to get past."""
-
-
-def _described(value: float) -> str:
-    return f"returned {value:.3g}" + " (too large to average)" * bool(np.isfinite(value))
 
 
 def fails_too_often(failed: int, taken: int, share: float) -> bool:
@@ -95,24 +90,24 @@ class Caller:
         """The values of a piece, after any retries. Without a probe it is one trial sample."""
         try:
             made = self.call(probe, piece)
-        except FailedSolve as failure:
+        except Unusable as fault:
+            if fault.check == "shape":
+                raise SamplerError(self.error(probe, piece, fault.fact, fault.advice)) from None
             if piece.size > 1 and (self.retries or self.keeps_failures):
                 return self._in_parts(probe, piece)
-            cause = failure.__cause__
-            how = f"raised {type(cause).__name__} ({cause})"
-            if (again := self._after_failure(probe, piece, tries, how)) is None:
-                raise
+            if (again := self._after_failure(probe, piece, tries, fault.fact)) is None:
+                message = self.error(probe, piece, fault.fact, OCCASIONAL, fault.frames)
+                raise FailedSolve(message) from fault.__cause__
             return again
-        if max(made.values.max(), -made.values.min()) < _LARGEST_VALUE:
+        if (bad := cannot_be_averaged(made.values)) is None:
             return made
-        values, bad = made.values.copy(), ~(np.abs(made.values) < _LARGEST_VALUE)
-        failures = []
+        values, failures = made.values.copy(), []
         for row in np.flatnonzero(bad.any(axis=(0, 2))).tolist():
-            how = _described(values[:, row][bad[:, row]][0])
-            if (again := self._after_failure(probe, piece.part(row, 1), tries, how)) is None:
-                hint = "None and masked values count as nan. " * how.endswith("nan") + OCCASIONAL
-                what = f"{how} for sample {row} of a batch"
-                raise FailedSolve(self.error(probe, piece, what, hint))
+            how = bad_value(values[:, row][bad[:, row]][0])
+            if (again := self._after_failure(probe, piece.part(row, 1), tries, how.fact)) is None:
+                advice = ". ".join(filter(None, (how.advice, OCCASIONAL)))
+                what = f"{how.fact} for sample {row} of a batch"
+                raise FailedSolve(self.error(probe, piece, what, advice))
             if probe is None:  # a lone None did not show the form
                 return again
             values[:, row] = again.values[:, 0]
@@ -142,23 +137,12 @@ class Caller:
         return Values(blank, probe.form, (), [(sample.start, how)])
 
     def call(self, probe: Probe | None, piece: Piece) -> Values:
-        """One call, whose values may be NaN."""
+        """One call, whose values may be NaN. It may raise `Unusable`."""
         kind, stream = self._noise_of(piece)
         noise = kind(piece.size, self.seed, stream, piece.start, probe.layout if probe else ())
-        try:
-            returned = self.sampler.sample(list(piece.solves), noise)
-        except ConfigError:
-            raise
-        except (Exception, SystemExit) as error:
-            what = f"raised {type(error).__name__} ({error})"
-            message = self.error(probe, piece, what, OCCASIONAL, where_raised(error))
-            raise FailedSolve(message) from error
-        try:
-            values, form = read_values(
-                returned, len(piece.solves), piece.size, probe.form if probe else None
-            )
-        except MalformedValues as fault:
-            raise SamplerError(self.error(probe, piece, *str(fault).split(". ", 1))) from None
+        values, form = call_sampler(
+            self.sampler, piece.solves, noise, probe.form if probe else None
+        )
         return Values(values, form, noise.draws, [], frozenset(noise._approximations))
 
     def _noise_of(self, piece: Piece) -> tuple[type[Noise], tuple[int, ...]]:

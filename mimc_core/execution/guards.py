@@ -1,4 +1,7 @@
-"""Trial solves, and audits: exact tests for mistakes in a sampler that take only a few solves."""
+"""Trial solves, and audits: exact tests for mistakes in a sampler that take only a few solves.
+
+`mimc check` judges its own samples by the same tests.
+"""
 
 import copy
 import time
@@ -10,16 +13,24 @@ import numpy as np
 
 from mimc_core.errors import SamplerError
 from mimc_core.execution.calls import Caller, FailedSolve, Piece, Values
+from mimc_core.execution.values import Unusable
 from mimc_core.indices import Floats, Index
 from mimc_core.ledger.state import Probe
 
 _MOST_FAILED_TRIALS = 16
 _CONCLUSIVE_SAMPLES = 16  # that must all agree, as a few discrete values can by chance
 _MOST_SAMPLES = 4096
-_USE_THE_NOISE = (
+USE_THE_NOISE = (
     "Its samples would repeat, and the error bar would be wrong. Take all randomness from `noise`: "
     "`noise.seeds()` and `noise.generators()` give each sample its own"
 )
+
+
+def rounding(values: Floats) -> Floats:
+    """For each output, the size of a change that the order of arithmetic could explain."""
+    flat = values.reshape(-1, values.shape[-1])
+    noise: Floats = 1e-5 * flat.std(axis=0) + 1e-12 * np.abs(flat).max(axis=0)
+    return noise
 
 
 def _same(a: Floats, b: Floats, scale: Floats | float = 0.0) -> bool:
@@ -31,17 +42,10 @@ def fingerprint(values: Floats) -> str:
     return sha256(values.tobytes()).hexdigest()[:16]
 
 
-def _own_seed(caller: Caller) -> SamplerError:
-    return SamplerError(
-        f"{caller.name} has a seed of its own: every batch is the same, whatever its noise. "
-        + _USE_THE_NOISE
-    )
-
-
 def copied_generator(name: str) -> SamplerError:
     return SamplerError(
         f"{name} keeps a generator with a seed of its own, which starts again in each process. "
-        + _USE_THE_NOISE
+        + USE_THE_NOISE
     )
 
 
@@ -59,7 +63,7 @@ def trial_solves(caller: Caller, root: Index) -> tuple[Probe, Floats]:
                 raise
     probe = Probe(tuple(singles[-1].draws), singles[0].form, min(seconds), start)
     if singles[1].form != probe.form:
-        caller.call(probe, Piece(None, [root], start - 1, 1))  # for its error
+        caller.solve(probe, Piece(None, [root], start - 1, 1))  # for its error
     alone = np.concatenate([each.values[0] for each in singles])
     if start > 2:
         return probe, alone
@@ -93,7 +97,8 @@ def audit_seed(caller: Caller, probe: Probe, root: Index, size: int, copied: boo
         twin = copy.deepcopy(caller) if copied else None
     one, other = (caller.solve(probe, Piece(None, [root], at, size)).values[0] for at in (0, size))
     if np.array_equal(one, other) and np.ptp(one, axis=0).any():
-        raise _own_seed(caller)
+        fact = "has a seed of its own: every batch is the same, whatever its noise"
+        raise SamplerError(f"{caller.name} {fact}. {USE_THE_NOISE}")
     if twin is None or np.count_nonzero(np.diff(one, axis=0).any(axis=1)) < _CONCLUSIVE_SAMPLES:
         return 2 * size
     if np.array_equal(one, twin.solve(probe, Piece(None, [root], 0, size)).values[0]):
@@ -101,30 +106,47 @@ def audit_seed(caller: Caller, probe: Probe, root: Index, size: int, copied: boo
     return 3 * size
 
 
-def audit_order(caller: Caller, probe: Probe, piece: Piece) -> int:
-    """Refuse values in the wrong order, given a sample whose solves differ.
+def misplaced(rows: Floats, position: int, values: Floats) -> tuple[int, int] | None:
+    """Another of the `rows` that holds `values`, and in how many samples their own does not.
 
-    The finest solve by itself has the noise that it has beside coarser ones. An antithetic
-    coupling may change its value, but does not hand that value to another index. Returns the
-    number of samples taken.
+    That they are not their own row's is no fault: an antithetic coupling changes a value, but does
+    not hand it to another index.
     """
-    taken, informative, limit = 0, 0, caller.sampler.max_batch(piece.solves[0]) or _MOST_SAMPLES
-    while informative < _CONCLUSIVE_SAMPLES and taken < _MOST_SAMPLES:
+    gaps, tolerance = np.abs(rows[:, : len(values)] - values), rounding(values)
+    found = [
+        (int((gaps[position] > tolerance + 100 * gap).any(axis=1).sum()), other)
+        for other, gap in enumerate(gaps)
+        if (gap <= tolerance).all()
+    ]
+    return max(found)[::-1] if found and max(found)[0] else None
+
+
+def wrong_order(solves: list[Index], position: int, other: int) -> str:
+    return (
+        f"returns its values in the wrong order: asked for {solves}, it gives those of index "
+        f"{solves[position]} in row {other}, not row {position}. Return a row for each of "
+        "`indices` in turn; the finest comes first"
+    )
+
+
+def audit_order(caller: Caller, probe: Probe, piece: Piece) -> int:
+    """Refuse values in the wrong order, given a sample whose two solves differ.
+
+    The finest solve by itself has the noise that it has beside coarser ones. Returns the number of
+    samples taken.
+    """
+    taken, limit = 0, caller.sampler.max_batch(piece.solves[0]) or _MOST_SAMPLES
+    both = np.zeros((3, 0, probe.form.size))
+    while taken < _MOST_SAMPLES:
         taken += piece.size
         try:
-            values = caller.call(probe, piece).values
-            alone = caller.call(probe, piece._replace(solves=piece.solves[:1])).values[0]
-        except SamplerError:
-            return taken
-        misses = np.abs(values - alone).sum(axis=2)
-        if not (misses[-1] <= 1e-9 * misses[0]).all() or not (misses[0].any() or informative):
-            return taken
-        informative += int(np.count_nonzero(misses[0]))
+            calls = [caller.call(probe, piece._replace(solves=piece.solves[:n])) for n in (2, 1)]
+        except Unusable:
+            break
+        both = np.concatenate([both, np.concatenate([call.values for call in calls])], axis=1)
+        if (found := misplaced(both[:2], 0, both[2])) is None:
+            break
+        if found[1] >= _CONCLUSIVE_SAMPLES:
+            raise SamplerError(f"{caller.name} {wrong_order(piece.solves, 0, found[0])}")
         piece = piece._replace(start=piece.start + piece.size, size=min(3 * taken, limit))
-    if informative < _CONCLUSIVE_SAMPLES:
-        return taken
-    raise SamplerError(
-        f"{caller.name} returns its values in the wrong order: asked for {piece.solves}, it gives "
-        f"the value at {piece.solves[0]} last. Return one entry for each of `indices`, in their "
-        "order, with the finest first"
-    )
+    return taken

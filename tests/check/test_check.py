@@ -105,6 +105,18 @@ class CoarseDriftFromNormals(CoarseDrift, FromNormals):
     pass
 
 
+class CoarseDriftFromWhite(CoarseDrift):
+    def increments(self, indices, noise):
+        dw = noise.white((2 ** indices[0][0], 2), 1.0).sum(2)
+        return [dw.reshape(noise.size, 2**level, -1).sum(2) for (level,) in indices]
+
+
+class CoarseDriftFromPaths(CoarseDrift):
+    def increments(self, indices, noise):
+        dw = noise.brownian(2 ** indices[0][0], 1.0, paths=3)[:, :, 1]
+        return [dw.reshape(noise.size, 2**level, -1).sum(2) for (level,) in indices]
+
+
 class AveragedIncrements(Euler):
     def increments(self, indices, noise):
         dw = noise.brownian(2 ** indices[0][0], 1.0)
@@ -133,6 +145,9 @@ def faults(sampler, **overrides):
         (GlobalGenerator(), "repeatable"),
         (CoarseDrift(), "telescoping"),
         (CoarseDriftFromNormals(), "telescoping"),
+        (CoarseDriftFromWhite(), "telescoping"),
+        (CoarseDriftFromPaths(), "telescoping"),
+        (Euler(payoff=lambda s: 1e80 * s), "finite"),  # which a run refuses
         (Euler(payoff=np.transpose), "shape"),
         (Euler(payoff=np.squeeze), "shape"),
         (Euler(payoff=lambda s: s + 0j), "shape"),
