@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from mimc_core.checkpoint import holds_run, runs
-from mimc_core.checkpoint.signals import Stop
 from mimc_core.checks.examine import examine
 from mimc_core.checks.findings import CheckResult
 from mimc_core.config.job import Job
@@ -21,6 +20,7 @@ from mimc_core.display.progress import progress_bar
 from mimc_core.engine.long_run_notice import LongRunNotice, log
 from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
 from mimc_core.engine.progress import Watcher
+from mimc_core.engine.stopping import Stop
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
 from mimc_core.ledger.ledger import Ledger

@@ -54,6 +54,9 @@ def with_choices(name: object, known: Iterable[str]) -> str:
 class SamplerError(MimcError):
     """A sampler raised, or returned values that cannot be averaged."""
 
+    summary = ""
+    """The start of the message, if the rest only shows how to make the call again."""
+
 
 def where_raised(error: BaseException) -> str:
     """The file, line and source of the user's frames in `error`, indented; "" if it has none.

@@ -12,7 +12,8 @@ from mimc_core.config.values import is_placeholder
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.clock import TimeLimit
 from mimc_core.engine.run import Run
-from mimc_core.engine.session import Interrupted, drive
+from mimc_core.engine.session import drive
+from mimc_core.engine.stopping import Interrupted, Reason
 from mimc_core.errors import ConfigError, MimcError
 from mimc_core.execution.calls import Piece
 from mimc_core.execution.guards import copied_generator
@@ -86,8 +87,9 @@ def check_behaviour(job: Job, state: State) -> None:
     terms, saved = _affordable_terms(state), state.probe
     expected = sum(state.tallies[t].reference[0] * state.tallies[t].seconds for t in terms)
     seconds = (job.goal.max_seconds or math.inf) + 3 * (expected + saved.solves * saved.seconds)
+    replay = _Replay(job, state, terms, TimeLimit(seconds, Reason("max_seconds ran out")))
     try:
-        drive(replay := _Replay(job, state, terms, TimeLimit(seconds, "max_seconds ran out")))
+        drive(replay)
     except Interrupted as stop:
         raise MimcError(
             f"could not check the sampler, as {stop.reason}; the run is as it was"

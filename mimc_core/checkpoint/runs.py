@@ -11,13 +11,13 @@ from mimc_core.checkpoint.lock import LOCK, hold
 from mimc_core.checkpoint.overrides import changes_plan, continuing_job
 from mimc_core.checkpoint.record import Checkpoint, load, save
 from mimc_core.checkpoint.saver import UNFINISHED, Saver
-from mimc_core.checkpoint.signals import Stop
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import prefixing_problem_keys
 from mimc_core.engine.long_run_notice import LongRunNotice
 from mimc_core.engine.loop import result_so_far, solve
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.run import checked_hierarchy
+from mimc_core.engine.stopping import Stop
 from mimc_core.errors import ConfigError, SamplerError
 from mimc_core.ledger.ledger import Ledger
 from mimc_core.result import Result
@@ -106,7 +106,8 @@ def _solve_saving(
         with prefixing_problem_keys(job):
             result = _solve(job, ledger, stop, [saver, *watchers])
     except Exception as error:
-        reason = str(error).partition("\n")[0].removesuffix(" To replay that batch, call")
+        summary = error.summary if isinstance(error, SamplerError) else ""
+        reason = (summary or str(error)).partition("\n")[0]
         saved = saver.save(result_so_far(job, ledger.state, reason or repr(error)), finished=False)
         if saved and isinstance(error, SamplerError):
             way_on = f"`mimc resume {directory}` continues from the saved work"

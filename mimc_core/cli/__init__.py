@@ -11,8 +11,8 @@ import typer
 
 from mimc_core.cli import check, compare, new, plugins, rates, report, resume, run
 from mimc_core.cli.failures import explaining
+from mimc_core.cli.stopping import watchdog
 from mimc_core.cli.terminal import json_alone
-from mimc_core.cli.watchdog import watchdog
 
 app = typer.Typer(
     add_completion=False,

@@ -7,8 +7,8 @@ import typer
 
 from mimc_core.checkpoint import runs
 from mimc_core.cli import options
-from mimc_core.cli.interrupts import TerminalStop
 from mimc_core.cli.run import finish
+from mimc_core.cli.stopping import TerminalStop
 from mimc_core.cli.terminal import show
 from mimc_core.display.progress import progress_bar
 

@@ -7,9 +7,8 @@ import typer
 
 from mimc_core import api
 from mimc_core.cli import options
-from mimc_core.cli.interrupts import TerminalStop
+from mimc_core.cli.stopping import TerminalStop, abandoning_after
 from mimc_core.cli.terminal import ExitStatus, complain, show
-from mimc_core.cli.watchdog import abandoning_after
 from mimc_core.config.jobs import make_job
 from mimc_core.config.values import positive_number
 from mimc_core.display.progress import progress_bar

@@ -10,7 +10,7 @@ from mimc_core.outputs import Form, checked_coordinates
 from mimc_core.sampler import Rates, Sampler
 
 MAX_DIRECTIONS = 12
-_METHODS = [name for name, each in vars(Sampler).items() if callable(each)]
+_METHODS = [name for name, each in vars(Sampler).items() if callable(each) and name[0] != "_"]
 _METHODS.remove("coordinates")  # samplers may have an attribute of their own by that name
 
 

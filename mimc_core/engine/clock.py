@@ -4,33 +4,38 @@ import math
 import time
 from typing import NamedTuple
 
-from mimc_core.engine.deadline import Deadline
+from mimc_core.compiling import clock_without_compiling
+from mimc_core.engine.stopping import Reason, out_of_budget
 
 _LONGEST_TASK_SECONDS = 2.0  # bounds what a kill loses
+_START_UP_SECONDS = 1.0
 
 
 class TimeLimit(NamedTuple):
     seconds: float | None
-    reason: str
-    """What to say when they have passed."""
-    is_budget: bool = False
-    """Whether it is the job's `max_seconds`, and not a limit on a pilot or on a resume's check."""
+    reason: Reason
 
 
 class Clock:
+    """Compiling in this process does not count against a limit, nor does a second of start-up."""
+
     def __init__(self, max_seconds: float | None, earlier: float, limit: TimeLimit | None) -> None:
         """A `limit` takes the place of `max_seconds`. The run has had `earlier` seconds before."""
-        self.limit = limit or TimeLimit(max_seconds, "the budget ran out; raise max_seconds", True)
-        self._max_seconds, self._deadline = max_seconds or math.inf, Deadline(self.limit.seconds)
+        seconds, self.reason = limit or (max_seconds, out_of_budget("max_seconds"))
+        self._max_seconds, self._limit = max_seconds or math.inf, seconds or math.inf
+        self._opened, self._grace = self._limited_time(), _START_UP_SECONDS
         self._began = time.perf_counter()
         self._origin = self._began - earlier
         self._pace: float | None = None
-        self.longest_task = min(_LONGEST_TASK_SECONDS, self._deadline.seconds / 10)
+        self.longest_task = min(_LONGEST_TASK_SECONDS, self._limit / 10)
+
+    def _limited_time(self) -> float:
+        return clock_without_compiling() if self._limit < math.inf else 0.0
 
     def started(self) -> None:
         """Start-up is over: the trial solves are in."""
         self._began = time.perf_counter()
-        self._deadline.started()
+        self._grace = min(self._limited_time() - self._opened, self._grace)
 
     def total(self) -> float:
         return time.perf_counter() - self._origin
@@ -38,12 +43,12 @@ class Clock:
     def since_start_up(self) -> float:
         return time.perf_counter() - self._began
 
-    def has_run_out(self) -> bool:
-        return self._deadline.left() < 0
+    def left(self) -> float:
+        return self._limit + self._grace - (self._limited_time() - self._opened)
 
     def left_to_plan(self) -> float:
         """A pilot's limit is not that of the run that it plans."""
-        return self._deadline.left() if self.limit.is_budget else self._max_seconds - self.total()
+        return self.left() if self.reason.is_budget else self._max_seconds - self.total()
 
     def pace(self, workers: int) -> float:
         """Seconds on the clock for each second of solving."""

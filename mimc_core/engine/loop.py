@@ -10,7 +10,8 @@ from mimc_core.engine.judging import judge
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.results import summarise
 from mimc_core.engine.run import Run
-from mimc_core.engine.session import Interrupted, drive
+from mimc_core.engine.session import drive
+from mimc_core.engine.stopping import Interrupted, Reason
 from mimc_core.ledger.ledger import Ledger
 from mimc_core.ledger.state import State
 from mimc_core.planning.forecast import forecast
@@ -29,14 +30,14 @@ def solve(job: Job, ledger: Ledger | None = None, watchers: Sequence[Watcher] = 
 def result_so_far(job: Job, state: State, reason: str) -> Result:
     """What a run would report if `reason` stopped it now."""
     hierarchy = Hierarchy(job)
-    return summarise(job, hierarchy, state, judge(hierarchy, state), reason, True)
+    return summarise(job, hierarchy, state, judge(hierarchy, state), Reason(reason))
 
 
 def _finish(run: Run, watchers: Sequence[Watcher]) -> Result:
     try:
         drive(run, watchers)
     except Interrupted as stop:
-        return run.result(stop.reason, not stop.by_budget)
+        return run.result(stop.reason)
     return run.result()
 
 
@@ -48,7 +49,9 @@ def predict(job: Job, seconds: float) -> Plan:
         done = known and known.settled and progress.work > _PLAN_SHARE * known.work
         return _ONLY_A_PILOT if done else None
 
-    limit = TimeLimit(min(seconds, job.goal.max_seconds or math.inf), "the pilot's time ran out")
+    limit = TimeLimit(
+        min(seconds, job.goal.max_seconds or math.inf), Reason("the pilot's time ran out")
+    )
     pilot, hierarchy = _finish(run := Run(job, limit=limit), [enough]), run.hierarchy
     if (model := judge(hierarchy, run.ledger.state)) is None:
         return Plan(

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from mimc_core.design.declarations import index_warnings, joint_name
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.diagnostics import diagnose, what_blocks
+from mimc_core.engine.stopping import Reason, out_of_budget
 from mimc_core.inference.empirical import ratio
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.planning.goal import rms
@@ -92,36 +93,35 @@ def notes_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -
     return notes
 
 
-def obstacle(planner: Planner, hierarchy: Hierarchy) -> str | None:
+def obstacle(planner: Planner, hierarchy: Hierarchy) -> Reason | None:
     """What kept a planner from ordering more, if the samples do not show it."""
     design = hierarchy.design
     if starved := planner.starved:
         index = hierarchy.finest_solve(starved)
         direction = max(starved.differenced, key=starved.levels.__getitem__)
         name = joint_name(design.sampler, hierarchy.directions[direction])
-        return (
+        return Reason(
             f"the order of index_set starves direction {name}: the bias needs index {index}, which "
-            "it puts behind far costlier ones; change its ranks or weights, or try 'adaptive'"
+            "it puts behind far costlier ones",
+            "change its ranks or weights, or try 'adaptive'",
         )
-    budgets = " or ".join(key for key in ("max_seconds", "max_work") if getattr(design.goal, key))
-    return f"the budget ran out; raise {budgets}" if planner.out_of_budget else None
+    budgets = (key for key in ("max_seconds", "max_work") if getattr(design.goal, key))
+    return out_of_budget(*budgets) if planner.out_of_budget else None
 
 
-def explain_miss(model: ErrorModel, hierarchy: Hierarchy, reason: str | None) -> str:
+def explain_miss(model: ErrorModel, hierarchy: Hierarchy, reason: Reason | None) -> str:
     goal = hierarchy.design.goal
     worst = int(ratio(np.minimum(model.rmse, 1e150), model.tolerances, 1e150).argmax())
-    reason = reason or (
-        "`samples` fixed the counts" if goal.samples else what_blocks(model, hierarchy, worst)
-    )
-    reason = reason.rstrip(".")
+    fixed = goal.samples and "`samples` fixed the counts"
+    why = str(reason or fixed or what_blocks(model, hierarchy, worst)).rstrip(".")
     if model.lattice.bias_unknown:
-        return f"The bias is unknown, as a direction was not refined far enough: {reason}."
+        return f"The bias is unknown, as a direction was not refined far enough: {why}."
     if np.isfinite(model.bias).all() and not np.isfinite(model.reported_bias()).all():
-        return f"Stopped before the differences fell: {reason}."
+        return f"Stopped before the differences fell: {why}."
     rmse, allowed = (
         rms(model.rmse) if goal.rms_norm else model.rmse[worst],
         model.tolerances[worst],
     )
     if rmse <= allowed or not goal.has_tolerance:
-        return f"Stopped early: {reason}."
-    return f"Stopped at rmse {rmse:.2g}, short of the tolerance {allowed:.2g}: {reason}."
+        return f"Stopped early: {why}."
+    return f"Stopped at rmse {rmse:.2g}, short of the tolerance {allowed:.2g}: {why}."

@@ -10,6 +10,7 @@ from mimc_core.config.job import Job
 from mimc_core.design.declarations import coordinates, direction_names, output_names
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.messages import explain_miss, notes_of, warnings_of
+from mimc_core.engine.stopping import Reason
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.prices import Prices
 from mimc_core.inference.empirical import ratio
@@ -65,19 +66,14 @@ def names_of(model: ErrorModel, hierarchy: Hierarchy) -> list[str] | None:
 
 @np.errstate(all="ignore")
 def summarise(
-    job: Job,
-    hierarchy: Hierarchy,
-    state: State,
-    model: ErrorModel | None,
-    reason: str | None,
-    cut_short: bool,
+    job: Job, hierarchy: Hierarchy, state: State, model: ErrorModel | None, reason: Reason | None
 ) -> Result:
     """`reason` is what stopped the run, if not its tolerance. A pilot cut short has no model."""
     prices = Prices(hierarchy, state)
     if model is None:
         answer = _no_answer(hierarchy, state, reason)
     else:
-        answer = _answer(model, hierarchy, prices, reason, cut_short)
+        answer = _answer(model, hierarchy, prices, reason)
     return Result(
         **answer,
         work=prices.spent(state),
@@ -89,7 +85,7 @@ def summarise(
     )
 
 
-def _no_answer(hierarchy: Hierarchy, state: State, reason: str | None) -> dict[str, Any]:
+def _no_answer(hierarchy: Hierarchy, state: State, reason: Reason | None) -> dict[str, Any]:
     form = state.probe.form if state.probe else Form()
     unknown = form.shaped(np.full(form.size, math.inf))
     return dict.fromkeys(("rmse", "bias", "std_error"), unknown) | {
@@ -103,7 +99,7 @@ def _no_answer(hierarchy: Hierarchy, state: State, reason: str | None) -> dict[s
 
 
 def _answer(
-    model: ErrorModel, hierarchy: Hierarchy, prices: Prices, reason: str | None, cut_short: bool
+    model: ErrorModel, hierarchy: Hierarchy, prices: Prices, reason: Reason | None
 ) -> dict[str, Any]:
     empirical, names, errors = model.empirical, names_of(model, hierarchy), model.std_error
     goal, shaped = hierarchy.design.goal, empirical.form.shaped
@@ -112,15 +108,11 @@ def _answer(
     # Fixed counts are done once they are taken, whatever they show of the bias.
     done = reason is None and not empirical.undefined.any() if goal.samples else bias_is_known
     met = not goal.has_tolerance or (goal.is_met(model.rmse, model.tolerances) and bias_is_known)
-    converged = done and met and not cut_short
-    misses = (
-        []
-        if converged and np.isfinite(model.bias).all()
-        else [explain_miss(model, hierarchy, reason)]
-    )
+    converged = done and met and (reason is None or reason.is_budget)
+    is_whole = converged and np.isfinite(model.bias).all()
+    misses = [] if is_whole else [explain_miss(model, hierarchy, reason)]
     # A run with only a budget has no tolerance to miss, but a note must show a solve that hung.
-    cause = (reason or "").partition(";")[0]
-    ended = [f"{cause.capitalize()}."] if not misses and "under way" in cause else []
+    ended = [f"{reason.cause.capitalize()}."] if reason and reason.names_a_solve else []
     loads = np.minimum(model.rmse, 1e150)
     loads = ratio(loads, model.tolerances) if goal.has_tolerance else loads
     if (covariance := empirical.correlation()) is not None:
@@ -132,7 +124,7 @@ def _answer(
         "std_error": shaped(errors),
         "converged": converged,
         "warnings": misses + warnings_of(model, hierarchy, names),
-        "notes": notes_of(model, hierarchy, names) + ended,
+        "notes": notes_of(model, hierarchy, names) + ended * (not misses),
         "indices": index_stats(model, hierarchy, prices, empirical.summed),
         "outputs": names,
         "fitted_rates": fitted_rates(model, prices),

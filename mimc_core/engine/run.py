@@ -14,6 +14,7 @@ from mimc_core.engine.clock import Clock, TimeLimit
 from mimc_core.engine.judging import judge
 from mimc_core.engine.messages import obstacle
 from mimc_core.engine.results import summarise
+from mimc_core.engine.stopping import Reason
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.memory import Memory
 from mimc_core.execution.prices import Prices
@@ -68,7 +69,7 @@ class Run:
         self.round_work = 0.0, 0.0
         """The work before the round under way, and that of the round."""
         self.done, self._workers = False, 1
-        self._obstacle: str | None = None
+        self._obstacle: Reason | None = None
         self._stages = self.course()
         self._stage: Stage | None = None
 
@@ -86,11 +87,11 @@ class Run:
         assert self._stage
         self._stage.tell(task, answer)
 
-    def result(self, reason: str | None = None, cut_short: bool = False) -> Result:
+    def result(self, reason: Reason | None = None) -> Result:
         """`reason` says what stopped a run that is not done."""
         state, reason = self.ledger.state, reason or self._obstacle
         model = self.model if self.done else judge(self.hierarchy, state)
-        return summarise(self.job, self.hierarchy, state, model, reason, cut_short)
+        return summarise(self.job, self.hierarchy, state, model, reason)
 
     def budget(self) -> Budget:
         state = self.ledger.state

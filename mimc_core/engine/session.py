@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mimc_core.display.wording import spell_duration
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.run import Run
+from mimc_core.engine.stopping import Interrupted, Reason
 from mimc_core.execution.runner import Runner
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.planning.forecast import Forecast, forecast
@@ -15,11 +16,6 @@ _FORECAST_SHARE = 0.03
 _OUTDATED_SECONDS = 2.0
 _HOPELESS_SECONDS = 365 * 86400.0
 _PATIENCE_SECONDS = 1.0
-
-
-class Interrupted(Exception):
-    def __init__(self, reason: str, by_budget: bool = False) -> None:
-        self.reason, self.by_budget = reason, by_budget
 
 
 def drive(run: Run, watchers: Sequence[Watcher] = ()) -> None:
@@ -46,31 +42,28 @@ class _Session:
             )
             for reason in [watcher(progress) for watcher in self._watchers]:
                 if reason:
-                    raise Interrupted(self._with_activity(reason))
-        if clock.has_run_out():
-            raise Interrupted(self._with_activity(clock.limit.reason), clock.limit.is_budget)
+                    raise Interrupted(self._with_activity(Reason(reason)))
+        if clock.left() < 0:
+            raise Interrupted(self._with_activity(clock.reason))
         known = self._forecast
         if known and _is_hopeless(known) and clock.since_start_up() > _PATIENCE_SECONDS:
-            needed = spell_duration(known.seconds)
-            raise Interrupted(
-                f"reaching the tolerance would take about {needed}; "
-                "loosen it, or set max_seconds to get the best estimate in that time"
-            )
+            cause = f"reaching the tolerance would take about {spell_duration(known.seconds)}"
+            advice = "loosen it, or set max_seconds to get the best estimate in that time"
+            raise Interrupted(Reason(cause, advice))
 
-    def _with_activity(self, reason: str) -> str:
-        """`reason`, with what the workers are doing put before its advice."""
-        cause, semicolon, advice = reason.partition(";")
+    def _with_activity(self, reason: Reason) -> Reason:
         if self._runner.has_no_worker:
-            cause += " while the backend had no worker"
-        elif indices := self._runner.running_indices():
-            cause += f" with index {' and '.join(map(str, indices[-3:]))} under way"
-        return cause + semicolon + advice
+            return reason._replace(cause=f"{reason.cause} while the backend had no worker")
+        if indices := " and ".join(map(str, self._runner.running_indices()[-3:])):
+            cause = f"{reason.cause} with index {indices} under way"
+            return reason._replace(cause=cause, names_a_solve=True)
+        return reason
 
     def _update_forecast(self) -> None:
         """Forecast from the latest model, if that is new and the run can spare the time."""
         run, clock = self._run, self._run.clock
         now = clock.since_start_up()
-        wait = _FORECAST_AFTER_SECONDS if clock.limit.is_budget else _PLAN_AFTER_SECONDS
+        wait = _FORECAST_AFTER_SECONDS if clock.reason.is_budget else _PLAN_AFTER_SECONDS
         due = now > max(wait, self._forecast_due)
         if self._forecast and not self._forecast.settled:  # the user is about to be told of it
             due |= now > _OUTDATED_SECONDS

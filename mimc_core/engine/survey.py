@@ -13,7 +13,8 @@ from mimc_core.engine.messages import warnings_of
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.results import fitted_rates, index_stats, names_of
 from mimc_core.engine.run import Run
-from mimc_core.engine.session import Interrupted, drive
+from mimc_core.engine.session import drive
+from mimc_core.engine.stopping import Interrupted
 from mimc_core.errors import ConfigError, MimcError
 from mimc_core.execution.stages import Stage
 from mimc_core.index_sets import Adaptive

@@ -79,12 +79,14 @@ class Caller:
         return f"sampler.sample({piece.solves}, mimc.{kind.__name__}({arguments}))"
 
     def error(
-        self, probe: Probe | None, piece: Piece, fact: str, advice: str = "", frames: str = ""
-    ) -> str:
-        return (
-            f"{self.name} {fact} at index {piece.solves[0]}. {advice and advice + '. '}"
-            f"To replay that batch, call\n  {self.replay(probe, piece)}\n{frames}".rstrip()
-        )
+        self, probe: Probe | None, piece: Piece, fault: Unusable, kind: type = SamplerError
+    ) -> SamplerError:
+        summary = f"{self.name} {fault.fact} at index {piece.solves[0]}."
+        summary += fault.advice and f" {fault.advice}."
+        replay = f"To replay that batch, call\n  {self.replay(probe, piece)}\n{fault.frames}"
+        error: SamplerError = kind(f"{summary} {replay}".rstrip())
+        error.summary = summary
+        return error
 
     def solve(self, probe: Probe | None, piece: Piece, tries: int = 0) -> Values:
         """The values of a piece, after any retries. Without a probe it is one trial sample."""
@@ -92,12 +94,12 @@ class Caller:
             made = self.call(probe, piece)
         except Unusable as fault:
             if fault.check == "shape":
-                raise SamplerError(self.error(probe, piece, fault.fact, fault.advice)) from None
+                raise self.error(probe, piece, fault) from None
             if piece.size > 1 and (self.retries or self.keeps_failures):
                 return self._in_parts(probe, piece)
             if (again := self._after_failure(probe, piece, tries, fault.fact)) is None:
-                message = self.error(probe, piece, fault.fact, OCCASIONAL, fault.frames)
-                raise FailedSolve(message) from fault.__cause__
+                fault.advice = OCCASIONAL
+                raise self.error(probe, piece, fault, FailedSolve) from fault.__cause__
             return again
         if (bad := cannot_be_averaged(made.values)) is None:
             return made
@@ -105,9 +107,9 @@ class Caller:
         for row in np.flatnonzero(bad.any(axis=(0, 2))).tolist():
             how = bad_value(values[:, row][bad[:, row]][0])
             if (again := self._after_failure(probe, piece.part(row, 1), tries, how.fact)) is None:
-                advice = ". ".join(filter(None, (how.advice, OCCASIONAL)))
-                what = f"{how.fact} for sample {row} of a batch"
-                raise FailedSolve(self.error(probe, piece, what, advice))
+                how.fact += f" for sample {row} of a batch"
+                how.advice = ". ".join(filter(None, (how.advice, OCCASIONAL)))
+                raise self.error(probe, piece, how, FailedSolve)
             if probe is None:  # a lone None did not show the form
                 return again
             values[:, row] = again.values[:, 0]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-from mimc_core.errors import SamplerError
 from mimc_core.execution.calls import Caller, Piece, fails_too_often
 from mimc_core.execution.tasks import Schedule
+from mimc_core.execution.values import Unusable
 from mimc_core.ledger.ledger import Entry, Ledger
 from mimc_core.ledger.state import Probe
 from mimc_core.ledger.terms import Term
@@ -77,7 +77,7 @@ class Sampling:
                 what = f"failed in {count} of {number + 1} samples"
                 advice = f"That is more than max_failed = {share:g} allows; the last one {how}"
                 sample = piece.part(number - piece.start, 1)
-                raise SamplerError(self._caller.error(state.probe, sample, what, advice))
+                raise self._caller.error(state.probe, sample, Unusable("runs", what, advice))
 
 
 Stage = Errand | Sampling

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from mimc_core.design.features import Features
-from mimc_core.errors import SamplerError
 from mimc_core.execution import guards
 from mimc_core.execution.calls import Caller, Piece
+from mimc_core.execution.values import Unusable
 from mimc_core.indices import Floats, Index
 from mimc_core.ledger.ledger import Entry
 from mimc_core.ledger.moments import Moments, columns_of
@@ -80,7 +80,8 @@ class Worker:
         columns = columns_of(made := features.of(values, probe.state))
         columns[:, failed] = 0.0
         if made.base is not values.base and not np.isfinite(columns).all():
-            raise SamplerError(self.caller.error(probe, piece, "gave features that are not finite"))
+            fault = Unusable("finite", "gave features that are not finite")
+            raise self.caller.error(probe, piece, fault)
         columns[:, failed] = np.nan
         samples: Moments | Floats = columns
         if piece.begins and piece.ends:

@@ -211,7 +211,7 @@ class ErrorModel:
         if not self._silent.any():
             return self._silent
         taken = self.empirical.samples[: self._differences.stop] @ (self.lattice.levels > 0)
-        return self._silent & (taken < self.samples_to_be_exact[:, None])
+        return np.asarray(self._silent & (taken < self.samples_to_be_exact[:, None]))
 
     def reported_bias(self) -> Floats:
         """`bias`, but infinite for an output whose differences are seen not to fall."""
@@ -224,7 +224,8 @@ class ErrorModel:
 
         A quantity with two values changes only now and then.
         """
-        return self.kurtosis[:, 0] * (_UNCHANGED_BINARY if self.empirical.is_binary else _UNCHANGED)
+        factor = _UNCHANGED_BINARY if self.empirical.is_binary else _UNCHANGED
+        return np.asarray(factor * self.kurtosis[:, 0])
 
     def _allow_for_unseen_events(self) -> float:
         """Set the errors of outputs that never varied, and give the samples that the root needs."""

@@ -13,7 +13,7 @@ from support.travellers import Decay, wait_until
 
 import mimc_core as mimc
 from mimc_core.checkpoint import saved_result
-from mimc_core.cli.watchdog import abandoning_after
+from mimc_core.cli.stopping import abandoning_after
 
 PATIENCE = 10  # for a busy machine; benchmarks/deadlines.py has the true times
 

@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and SIGTERM into an orderly stop."""
+"""How a run stops before it is done: why, and in good order on Ctrl-C or SIGTERM."""
 
 import os
 import signal
@@ -7,12 +7,34 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FrameType
+from typing import NamedTuple
 
 from mimc_core.backends.inline import abandon_task
 from mimc_core.engine.progress import Progress
 
 # `timeout` and job schedulers signal a process and then its group: that is one request.
 _SAME_REQUEST_SECONDS = 0.1
+
+
+class Reason(NamedTuple):
+    cause: str
+    advice: str = ""
+    is_budget: bool = False
+    """Whether it is a budget of the job's, at which the run was meant to end."""
+    names_a_solve: bool = False
+    """Whether `cause` says which solves were under way."""
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.advice}" if self.advice else self.cause
+
+
+def out_of_budget(*keys: str) -> Reason:
+    return Reason("the budget ran out", f"raise {' or '.join(keys)}", is_budget=True)
+
+
+class Interrupted(Exception):
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
 
 
 class Stop:
