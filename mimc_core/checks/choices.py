@@ -3,7 +3,7 @@
 from itertools import islice
 
 from mimc_core.checks.harness import Harness
-from mimc_core.index_sets import Outlook
+from mimc_core.index_sets.base import Outlook, sets_of
 from mimc_core.indices import Index
 from mimc_core.ledger.terms import Term
 from mimc_core.sampler import Rates
@@ -25,5 +25,5 @@ def exercise_choices(harness: Harness) -> None:
         profit=lambda index: 0.5 ** sum(index),
         allows=allows,
     )
-    for index in sorted(frozenset().union(*islice(job.index_set.sets(outlook), _SETS))):
+    for index in sorted(frozenset().union(*islice(sets_of(job.index_set, outlook), _SETS))):
         job.cost.cost(harness.sampler, harness.solves(Term.difference(index)), 1e-3)

@@ -109,3 +109,18 @@ def one_per_direction(key: str, values: Sized | None, ndim: int) -> None:
     if values is not None and len(values) != ndim:
         what = f"one number for each of the problem's {ndim} directions"
         raise ConfigError.expected(f"index_set.{key}", what, values)
+
+
+def sets_of(strategy: IndexSetStrategy, outlook: Outlook) -> Iterator[frozenset[Index]]:
+    """Those of `strategy`, which may have been written for more directions than there are."""
+    try:
+        yield from strategy.sets(outlook)
+    except (IndexError, ValueError) as error:
+        if outlook.ndim > 1 or isinstance(error, ConfigError):
+            raise
+        raise ConfigError(
+            f"{type(strategy).__name__} raised {type(error).__name__} ({error}) on indices of one "
+            "level. The methods mlmc and mc refine all directions as one, so a strategy must go "
+            "by `outlook.ndim`, which is 1 here",
+            "index_set",
+        ) from error

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mimc_core.errors import ConfigError
-from mimc_core.index_sets import Outlook
+from mimc_core.index_sets.base import Outlook, sets_of
 from mimc_core.indices import Floats, Index, coarse_first, is_supported
 from mimc_core.inference.convergence import Verdict
 from mimc_core.inference.rates import fitted_growth
@@ -49,7 +49,7 @@ class Candidates:
         members, bias, biases = set(sampled), predictions.bias.tolist(), []
         sizes: list[int] = []
         added_cost, least, last_size, last_bias = 0.0, math.inf, 0, max(bias)
-        for proposed in self._setting.strategy.sets(outlook):
+        for proposed in sets_of(self._setting.strategy, outlook):
             for index in coarse_first(filter(self._allows, proposed - members)):
                 if not is_supported(index, members):
                     raise ConfigError(f"proposed {index} without its parents", "index_set")

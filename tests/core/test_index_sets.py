@@ -136,3 +136,14 @@ def test_bad_options_name_their_key(options, key):
         mimc.estimate(
             Product([first_order] * 2), 0.1, index_set={"name": "total-degree", **options}
         )
+
+
+@pytest.mark.parametrize("rank", [lambda i: i[0] + 2 * i[1], lambda i: np.dot(i, [1, 2])])
+@pytest.mark.parametrize("call", [mimc.run, mimc.check])
+def test_a_strategy_for_two_directions_is_told_that_mlmc_has_one(call, rank):
+    class Triangle(mimc.IndexSetStrategy):
+        def rank(self, index, outlook):
+            return rank(index)
+
+    with pytest.raises(mimc.ConfigError, match=r"Triangle raised .*mlmc.*`outlook\.ndim`"):
+        call("zakai", tol=2e-4, method="mlmc", index_set=Triangle(), seed=1)
