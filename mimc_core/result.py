@@ -178,6 +178,8 @@ class Result(_Record):
     notes: list[str] = attrs.field(factory=list)
     """Facts about the run that, unlike `warnings`, do not put the answer in question."""
     failures: list[Failure] = attrs.field(factory=list)
+    compile_seconds: float = 0.0
+    """The part of `seconds` that this process spent compiling."""
 
 
 @attrs.frozen(kw_only=True)
@@ -193,6 +195,7 @@ class RatesResult(_Record):
     seconds: float
     warnings: list[str]
     config: dict[str, Any]
+    compile_seconds: float = 0.0
 
 
 @attrs.frozen

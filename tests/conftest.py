@@ -57,6 +57,13 @@ def untimed_plans(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def as_on_a_warm_cache(monkeypatch):
+    """Whichever test happens to compile first sees the same log and results as the others."""
+    monkeypatch.setattr("mimc_core.compiling.stopwatch._unannounced", [])
+    monkeypatch.setattr("mimc_core.engine.clock.seconds_compiling", lambda: 0.0)
+
+
+@pytest.fixture(autouse=True)
 def forget_registered_plugins():
     from mimc_core.plugins.discovery import registered_by_hand, registry
 

@@ -16,6 +16,7 @@ from mimc_core.checks.rates_and_costs import check_costs, check_rates
 from mimc_core.checks.repeatability import check_repeatable, check_threads
 from mimc_core.checks.telescoping import check_telescoping
 from mimc_core.checks.trials import FEWEST_SAMPLES, first_batches, run_trials
+from mimc_core.compiling import announcing_compiling
 from mimc_core.config.job import Job
 from mimc_core.execution.values import Unusable
 from mimc_core.ledger.terms import Term
@@ -34,7 +35,7 @@ _LEAST_SECONDS = 0.5  # loading numba must not use up a short check
 def examine(job: Job, seconds: float) -> CheckResult:
     clock, found = Clock(seconds), {}
     error, why_not = None, "the time ran out; raise `seconds`"
-    with DaemonPool(1) as pool:
+    with announcing_compiling(), DaemonPool(1) as pool:
         clock.waits_for(pool.submit(load_kernels, Noise))
         clock.grant(min(seconds, _LEAST_SECONDS))
         harness = Harness(job, pool, clock)

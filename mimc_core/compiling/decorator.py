@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from mimc_core.annotations import quote_undefined
 from mimc_core.compiling.cache import Guard
+from mimc_core.compiling.stopwatch import listen_to_numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +21,7 @@ def compiled(function: Function) -> Function:
 
     if numba.config.DISABLE_JIT:
         return function
+    listen_to_numba()
     quote_undefined(function)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # numba found no folder to write to

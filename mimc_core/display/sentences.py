@@ -66,7 +66,8 @@ def outcome(result: Result) -> str:
 
 
 def _spent(result: Measured) -> str:
-    return f"in {duration(result.seconds)}, work {result.work:.3g}"
+    apart = f" and {duration(result.compile_seconds)} of compiling" * (result.compile_seconds > 0)
+    return f"in {duration(result.seconds - result.compile_seconds)}{apart}, work {result.work:.3g}"
 
 
 def sampled(result: RatesResult) -> str:

@@ -4,7 +4,7 @@ import math
 import time
 from typing import NamedTuple
 
-from mimc_core.compiling import clock_without_compiling
+from mimc_core.compiling import clock_without_compiling, seconds_compiling
 from mimc_core.engine.stopping import Reason, out_of_budget
 
 _LONGEST_TASK_SECONDS = 2.0  # bounds what a kill loses
@@ -26,6 +26,7 @@ class Clock:
         self._opened, self._grace = self._limited_time(), _START_UP_SECONDS
         self._began = time.perf_counter()
         self._origin = self._began - earlier
+        self._compiled_before = seconds_compiling()
         self._pace: float | None = None
         self.longest_task = min(_LONGEST_TASK_SECONDS, self._limit / 10)
 
@@ -39,6 +40,9 @@ class Clock:
 
     def total(self) -> float:
         return time.perf_counter() - self._origin
+
+    def compiling(self) -> float:
+        return seconds_compiling() - self._compiled_before
 
     def since_start_up(self) -> float:
         return time.perf_counter() - self._began

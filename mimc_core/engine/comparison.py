@@ -11,15 +11,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mimc_core.compiling import clock_without_compiling
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert, plain
 from mimc_core.engine.loop import PLAN_SECONDS, predict, solve
+from mimc_core.engine.progress import Progress
 from mimc_core.errors import ConfigError, MimcError, where_raised
 from mimc_core.outputs import Form, flat
 from mimc_core.planning.goal import positive
-from mimc_core.result import Comparison, ComparisonRow, Plan, Result, per_output
+from mimc_core.result import Comparison, ComparisonRow, Plan, Result, form_of, per_output
 
 PREDICT_ABOVE_SECONDS = 3.0
 
@@ -68,14 +70,11 @@ class Study:
         return Comparison(rows=rows, configs=configs, repeats=self.repeats)
 
     def _row(self, label: str, job: Job, tol: float) -> ComparisonRow:
-        if tol == self.tolerances[0]:  # one untimed round does the compiling
-            solve(
-                job,
-                watchers=[lambda progress: "warm" if progress.state.index_set.indices else None],
-            )
+        if tol == self.tolerances[0]:
+            self._warm_up(job)
         runs = []
         if self.predict_above < math.inf:
-            plan = predict(job, max(self.predict_above, PLAN_SECONDS))
+            plan = predict(job, self._pilot_seconds)
             if plan.pilot.converged:
                 runs.append(plan.pilot)
             elif not plan.seconds <= self.predict_above:
@@ -83,6 +82,20 @@ class Study:
         seeds = range(job.seed + len(runs), job.seed + self.repeats)
         runs += [solve(attrs.evolve(job, seed=seed)) for seed in seeds]
         return _measured(label, tol, runs, job.statistic.exact_value(job.sampler))
+
+    @property
+    def _pilot_seconds(self) -> float:
+        return max(self.predict_above, PLAN_SECONDS)
+
+    def _warm_up(self, job: Job) -> None:
+        """One untimed round, for what a first call sets up. It ends when a pilot would."""
+        end = clock_without_compiling() + self._pilot_seconds
+
+        def is_warm(progress: Progress) -> str | None:
+            is_over = progress.estimate is not None or clock_without_compiling() > end
+            return "warm" if is_over else None
+
+        solve(job, watchers=[is_warm])
 
 
 def prepare(
@@ -173,9 +186,24 @@ def _predicted(label: str, tol: float, plan: Plan) -> ComparisonRow:
     )
 
 
+def _in_order(exact: Any, run: Result) -> Any:
+    """The exact value of each flat output. Where they have names, those decide."""
+    if not isinstance(exact, Mapping):
+        return np.broadcast_to(math.nan if exact is None else flat(exact), form_of(run).size)
+    if (form := form_of(run)).names is None:
+        return np.array([exact[name] for name in run.outputs or form.labels()], dtype=float)
+    parts = (np.broadcast_to(flat(exact[p.name]), p.stop - p.start) for p in form.parts())
+    return np.concatenate(list(parts))
+
+
 def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> ComparisonRow:
     estimates = np.array([per_output(run.estimate) for run in runs])
-    errors = estimates - (math.nan if exact is None else flat(exact))
+    warnings = [text for run in runs for text in run.warnings]
+    try:
+        errors = estimates - _in_order(exact, runs[0])
+    except (KeyError, ValueError):
+        errors = estimates * math.nan
+        warnings.append("no true error, as `exact_value` lacks the names or shapes of the outputs")
     means = estimates.mean(axis=0).tolist()
     work = fmean(run.work for run in runs)
 
@@ -188,10 +216,10 @@ def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> Com
         status="measured" if all(run.converged for run in runs) else "missed",
         runs=len(runs),
         work=work,
-        seconds=fmean(run.seconds for run in runs),
+        seconds=fmean(run.seconds - run.compile_seconds for run in runs),
         tol2_work=tol * tol * work,
         estimate=Form.of(runs[0].estimate).shaped(means),
         rmse=worst_rms([per_output(run.rmse) for run in runs]),
         true_error=worst_rms(errors),
-        warnings=list(dict.fromkeys(text for run in runs for text in run.warnings)),
+        warnings=list(dict.fromkeys(warnings)),
     )

@@ -76,12 +76,13 @@ def predict(job: Job, seconds: float) -> Plan:
             )
             for term in job.method.summands(known.end.index_set.differences())
         ]
+    (low, high), compiling = known.seconds_range, pilot.compile_seconds  # which the run is spared
     return Plan(
         indices=indices,
         work=known.work,
-        seconds=known.seconds,
+        seconds=known.seconds - compiling,
         work_range=known.work_range,
-        seconds_range=known.seconds_range,
+        seconds_range=(low - compiling, high - compiling),
         settled=known.settled,
         bias=pilot.bias if pilot.converged else model.empirical.form.shaped(known.bias),
         reachable=known.reachable,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from mimc_core.config.job import Job
@@ -68,6 +69,7 @@ class Run:
         self.prices = Prices(hierarchy, self.ledger.state)
         self.round_work = 0.0, 0.0
         """The work before the round under way, and that of the round."""
+        self.compile_seconds = 0.0
         self.done, self._workers = False, 1
         self._obstacle: Reason | None = None
         self._stages = self.course()
@@ -87,11 +89,16 @@ class Run:
         assert self._stage
         self._stage.tell(task, answer)
 
+    def record_time(self) -> None:
+        self.compile_seconds = self.clock.compiling()
+        self.ledger.record_time(self.clock.total())
+
     def result(self, reason: Reason | None = None) -> Result:
         """`reason` says what stopped a run that is not done."""
         state, reason = self.ledger.state, reason or self._obstacle
         model = self.model if self.done else judge(self.hierarchy, state)
-        return summarise(self.job, self.hierarchy, state, model, reason)
+        result = summarise(self.job, self.hierarchy, state, model, reason)
+        return attrs.evolve(result, compile_seconds=self.compile_seconds)
 
     def budget(self) -> Budget:
         state = self.ledger.state

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mimc_core.compiling import announcing_compiling
 from mimc_core.display.wording import spell_duration
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.run import Run
@@ -20,7 +21,7 @@ _PATIENCE_SECONDS = 1.0
 
 def drive(run: Run, watchers: Sequence[Watcher] = ()) -> None:
     """Solve the run's tasks until it is done, or raise `Interrupted`."""
-    with run.job.backend.open() as pool:
+    with announcing_compiling(), run.job.backend.open() as pool:
         runner = Runner(run.worker, *pool)
         runner.run(run.ask, run.tell, _Session(run, runner, watchers).tick)
 
@@ -34,7 +35,7 @@ class _Session:
 
     def tick(self) -> None:
         run, clock = self._run, self._run.clock
-        run.ledger.record_time(clock.total())
+        run.record_time()
         self._update_forecast()
         if self._watchers:
             progress = Progress(

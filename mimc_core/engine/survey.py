@@ -101,6 +101,7 @@ def survey(
         fitted_rates=rates,
         work=run.prices.spent(state),
         seconds=state.seconds,
+        compile_seconds=run.compile_seconds,
         warnings=warnings_of(model, hierarchy, names),
         config=job.config,
     )

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import subprocess
 import sys
 from types import ModuleType
@@ -211,3 +212,30 @@ def test_a_value_that_changed_after_it_was_compiled_in_is_not_saved(study, fresh
     assert double() == 2  # numba froze it
     data.write_text("20")
     assert fresh_double()() == 40
+
+
+SLOW_TO_COMPILE = """\
+import time, numba, mimc_core as mimc
+
+def one(): pass
+
+@numba.extending.overload(one)
+def _(): return time.sleep(1.5) or (lambda: 1.0)
+
+@mimc.compiled
+def loop(): return one()
+
+@mimc.model(work=lambda index: 2 ** index[0])
+def model(index, noise): return loop() * noise.normal(1)[:, 0] * (1 + 0.5 ** index[0])
+"""
+
+
+def test_compiling_is_announced_once_and_timed_apart(study):
+    (study / "model.py").write_text(SLOW_TO_COMPILE)
+    flags = ["run", "model.py:model", "--tol", "0.1", "--seed", "1", "--set", "backend=serial"]
+    command = [sys.executable, "-m", "mimc_core", *flags]
+    cold, warm = (subprocess.run(command, cwd=study, capture_output=True, text=True) for _ in "12")
+    assert cold.stderr.count("compiling") == 1
+    assert float(re.search(r"converged .* s and (\S+) s of compiling", cold.stdout)[1]) >= 1.5
+    assert "converged" in warm.stdout
+    assert "compiling" not in warm.stdout + warm.stderr

@@ -1,11 +1,14 @@
 import math
 
 import attrs
+import numpy as np
 import pytest
+from numba.core import event
 from support.cli import mimc_command
 from support.toy import Toy
 
 import mimc_core as mimc
+from mimc_core.compiling import stopwatch
 
 pytestmark = pytest.mark.usefixtures("unchecked")
 
@@ -98,3 +101,51 @@ def test_the_command_varies_names_and_numbers_and_shows_the_estimates():
 )
 def test_a_bad_variation_is_refused(flags):
     assert mimc_command("compare", "gbm", "--tol=1", *flags).status == 2
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_exact_values_are_matched_by_name(named):
+    def row(exact):
+        @mimc.model(work=1, exact_value=exact, last_levels=0, output_names=["a", "b"])
+        def pair(index, noise):
+            s = 1 + 0.1 * noise.normal(1)[:, 0]
+            return {"a": s, "b": 10 * s} if named else np.stack([s, 10 * s], axis=1)
+
+        return mimc.compare([pair], 0.05, seed=1, predict_above=math.inf).rows[0]
+
+    assert row({"b": 10.0, "a": 1.0}).true_error < 0.2
+    misspelt = row({"a": 1.0, "B": 10.0})
+    assert math.isnan(misspelt.true_error)
+    assert "exact_value" in misspelt.warnings[0]
+
+
+def test_the_warm_up_ends_when_a_pilot_would(clock):
+    class Slow(Toy):
+        def sample(self, indices, noise):
+            clock[0] += noise.size
+            return super().sample(indices, noise)
+
+    (row,) = mimc.compare([Slow()], 0.05, seed=1, predict_above=2, backend="serial").rows
+    assert row.status == "predicted"
+    assert clock[0] <= 8  # the trial solves, twice
+
+
+@pytest.mark.parametrize("predict_above", [100, math.inf])
+def test_compiling_after_the_warm_up_is_in_no_rows_time(clock, monkeypatch, predict_above):
+    monkeypatch.setattr("mimc_core.engine.clock.seconds_compiling", stopwatch.seconds_compiling)
+    stopwatch.listen_to_numba()
+
+    class CompilesLate(Toy):
+        def sample(self, indices, noise):
+            if noise.size > 1000 and not clock[0]:
+                with (
+                    event.trigger_event("numba:compiler_lock"),
+                    event.trigger_event("numba:compile"),
+                ):
+                    clock[0] += 1000
+            return super().sample(indices, noise)
+
+    keys = {"seed": 1, "predict_above": predict_above, "backend": "serial"}
+    (row,) = mimc.compare([CompilesLate()], 2e-3, **keys).rows
+    assert (clock[0], row.status) == (1000, "measured")
+    assert row.seconds < 100

@@ -61,7 +61,8 @@ def numbers_agree(shown, printed):
 
 def line_agrees(shown, printed, numbers_repeat):
     def parts(line):  # a column's width can follow a timing
-        return NUMBER.split(" ".join(re.sub("--+", "--", DURATION.sub("TIME", line)).split()))
+        timeless = DURATION.sub("TIME", line).replace(" and TIME of compiling", "")
+        return NUMBER.split(" ".join(re.sub("--+", "--", timeless).split()))
 
     a, b = parts(shown), parts(printed)
     return a[::2] == b[::2] and (not numbers_repeat or all(map(numbers_agree, a[1::2], b[1::2])))
