@@ -62,7 +62,10 @@ class Sampler(ABC):
     """The number of refinement directions."""
 
     batch_multiple: int = 1
-    """Large batches hold a multiple of this many samples, such as a kernel's SIMD width."""
+    """Large batches hold a multiple of this many samples, such as a kernel's SIMD width.
+
+    Where `max_batch` is the same number, every call of a run has exactly that size.
+    """
 
     @abstractmethod
     def sample(self, indices: Sequence[Index], noise: Noise) -> Any:

@@ -52,6 +52,12 @@ def last_levels(sampler: Sampler) -> tuple[int | None, ...]:
     return tuple(None if level is None else int(level) for level in given)
 
 
+def fixed_batch(sampler: Sampler, index: Index) -> int:
+    """The one size that the sampler's declarations leave for a call, or else 0."""
+    size = sampler.batch_multiple
+    return size if size > 1 and sampler.max_batch(index) == size else 0
+
+
 def coordinates(sampler: Sampler) -> Any:
     return sampler.coordinates() if callable(sampler.coordinates) else None
 

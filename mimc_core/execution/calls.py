@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from mimc_core.design.declarations import fixed_batch
 from mimc_core.errors import SamplerError
 from mimc_core.execution.values import Unusable, bad_value, call_sampler, cannot_be_averaged
 from mimc_core.indices import Floats, Index
@@ -14,7 +15,7 @@ from mimc_core.ledger.state import Probe
 from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
 from mimc_core.sampler import Sampler
-from mimc_core.sampling.noise import Approximation, Draw, Noise
+from mimc_core.sampling.noise import Approximation, Draw, Noise, numbers_held
 
 _TRIAL_STREAM = (2,)
 _PARTS = 16  # that a batch which raised is cut into, to find the samples at fault
@@ -45,6 +46,7 @@ class Values(NamedTuple):
     failures: list[tuple[int, str]]
     """The number of each sample that failed, and how."""
     approximations: frozenset[Approximation] = frozenset()
+    held: int = 0
 
 
 class FailedSolve(SamplerError):
@@ -70,11 +72,16 @@ class Caller:
     seed: int
     retries: int = 0
     keeps_failures: bool = False
+    pads: bool = True
+
+    def _size(self, piece: Piece) -> int:
+        """Of its call. Beyond the piece come the next samples, whose values are dropped."""
+        return max(piece.size, self.pads * fixed_batch(self.sampler, piece.solves[0]))
 
     def replay(self, probe: Probe | None, piece: Piece) -> str:
         """The call that a piece makes, as code."""
         kind, stream = self._noise_of(piece)
-        arguments = f"{piece.size}, seed={self.seed}, stream={stream}, start={piece.start}"
+        arguments = f"{self._size(piece)}, seed={self.seed}, stream={stream}, start={piece.start}"
         arguments += f", layout={probe.layout}" if probe and kind.replicates > 1 else ""
         return f"sampler.sample({piece.solves}, mimc.{kind.__name__}({arguments}))"
 
@@ -95,8 +102,8 @@ class Caller:
         except Unusable as fault:
             if fault.check == "shape":
                 raise self.error(probe, piece, fault) from None
-            if piece.size > 1 and (self.retries or self.keeps_failures):
-                return self._in_parts(probe, piece)
+            if self._size(piece) > 1 and (self.retries or self.keeps_failures):
+                return attrs.evolve(self, pads=False)._in_parts(probe, piece, tries)
             if (again := self._after_failure(probe, piece, tries, fault.fact)) is None:
                 fault.advice = OCCASIONAL
                 raise self.error(probe, piece, fault, FailedSolve) from fault.__cause__
@@ -116,15 +123,17 @@ class Caller:
             failures += again.failures
         return made._replace(values=values, failures=failures)
 
-    def _in_parts(self, probe: Probe | None, piece: Piece) -> Values:
+    def _in_parts(self, probe: Probe | None, piece: Piece, tries: int) -> Values:
         step = -(-piece.size // _PARTS)
-        parts = [self.solve(probe, piece.part(at, step)) for at in range(0, piece.size, step)]
+        starts = range(0, piece.size, step)
+        parts = [self.solve(probe, piece.part(at, step), tries) for at in starts]
         return Values(
             np.concatenate([part.values for part in parts], axis=1),
             parts[0].form,
             max((part.draws for part in parts), key=len),
             [failure for part in parts for failure in part.failures],
             frozenset().union(*(part.approximations for part in parts)),
+            max(part.held for part in parts),
         )
 
     def _after_failure(
@@ -141,11 +150,14 @@ class Caller:
     def call(self, probe: Probe | None, piece: Piece) -> Values:
         """One call, whose values may be NaN. It may raise `Unusable`."""
         kind, stream = self._noise_of(piece)
-        noise = kind(piece.size, self.seed, stream, piece.start, probe.layout if probe else ())
+        noise = kind(
+            self._size(piece), self.seed, stream, piece.start, probe.layout if probe else ()
+        )
         values, form = call_sampler(
             self.sampler, piece.solves, noise, probe.form if probe else None
         )
-        return Values(values, form, noise.draws, [], frozenset(noise._approximations))
+        declared, held = frozenset(noise._approximations), numbers_held(noise)
+        return Values(values[:, : piece.size], form, noise.draws, [], declared, held)
 
     def _noise_of(self, piece: Piece) -> tuple[type[Noise], tuple[int, ...]]:
         return (Noise, _TRIAL_STREAM) if piece.term is None else (self.sampling, piece.term.stream)

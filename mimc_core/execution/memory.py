@@ -2,6 +2,7 @@
 
 import math
 
+from mimc_core.design.declarations import fixed_batch
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.execution.growth import Growth
 from mimc_core.ledger.state import State
@@ -30,6 +31,9 @@ class Memory:
 
     def batch_size(self, term: Term, outputs: int) -> int:
         """A power of two that bounds memory. It ignores timing, so that seeds repeat."""
+        sampler, index = self._hierarchy.design.sampler, self._hierarchy.finest_solve(term)
+        if fixed := fixed_batch(sampler, index):
+            return fixed
         drawn = max(self._drawn(term), 1)
         size = min(_MAX_BATCH, _MAX_NUMBERS / drawn, max(_CACHED_NUMBERS / drawn, _VECTOR_BATCH))
         work, coarsest = (
@@ -41,14 +45,11 @@ class Memory:
         values = outputs * max(len(self._hierarchy.solves(term)), 4)
         # Merging a batch costs as much as several samples, so many outputs get more room.
         size = min(size, max(_MAX_NUMBERS / values, min(8 * _MAX_NUMBERS / values, 32)))
-        size = min(
-            size,
-            self._hierarchy.design.sampler.max_batch(self._hierarchy.finest_solve(term)) or size,
-        )
+        size = min(size, sampler.max_batch(index) or size)
         return 1 << int(math.log2(max(size, 1)))
 
     def _drawn(self, term: Term) -> float:
-        """Random numbers per sample: counted, or continued from a coarser term."""
+        """Random numbers that a sample holds: counted, or continued from a coarser term."""
         if tally := self._state.tallies.get(term):
             return tally.drawn
         known, probe = self._growth.coarser(term), self._state.probe

@@ -16,7 +16,6 @@ from mimc_core.indices import Floats, Index
 from mimc_core.ledger.ledger import Entry
 from mimc_core.ledger.moments import Moments, columns_of
 from mimc_core.ledger.state import Probe
-from mimc_core.sampling.noise import numbers_drawn
 from mimc_core.sampling.warm_up import load_kernels
 from mimc_core.statistics import Statistic
 
@@ -70,7 +69,7 @@ class Worker:
 
     def _run(self, probe: Probe, features: Features, piece: Piece) -> Entry:
         began = time.perf_counter()
-        values, _, draws, failures, approximations = self.caller.solve(probe, piece)
+        values, _, _, failures, approximations, drawn = self.caller.solve(probe, piece)
         seconds, first_differing = (time.perf_counter() - began) / piece.size, None
         if len(values) == 2 and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
             first_differing = piece.start + int(differ.argmax())
@@ -88,7 +87,6 @@ class Worker:
             samples = Moments.of(
                 columns, piece.start, self.caller.sampling.replicates, probe.blocks
             )
-        drawn = numbers_drawn(draws)
         return Entry(
             samples,
             piece.size,

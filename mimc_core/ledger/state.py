@@ -57,7 +57,7 @@ class Tally:
     seconds: float
     """Per sample, in the quickest call."""
     drawn: int
-    """Random numbers per sample, in the first call."""
+    """Random numbers that a sample held in memory, in the first call."""
     reference: tuple[int, Floats]
     """A count of leading samples and their means and spreads, which a resume must reproduce."""
     earlier: Moments | None = None

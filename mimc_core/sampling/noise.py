@@ -2,6 +2,7 @@
 
 import math
 import operator
+import weakref
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from hashlib import blake2b
@@ -35,11 +36,24 @@ GAUSSIAN = ("normal", "brownian", "white")
 
 _NUMBERS = ("numbers", 1)
 _WORD = 2**64 - 1
+_MOST_ALIVE = 4  # draws at a time, in a solver that streams its noise
+_LEAST_HELD = 2**16  # as such a solver may still keep a path that is as long as its noise
 
 
 def numbers_drawn(draws: Iterable[Draw]) -> int:
     """How many random numbers these calls give one sample."""
     return sum(width for _, width in draws)
+
+
+def numbers_held(noise: "Noise") -> int:
+    """Those for which one sample needs room: fewer than it drew, if it let them go as it went.
+
+    The count of live draws decides only whether it did, as a garbage collector can change that.
+    """
+    drawn = numbers_drawn(noise.draws)
+    if drawn <= _LEAST_HELD or len(noise._alive) > _MOST_ALIVE:
+        return drawn
+    return min(drawn, max(_MOST_ALIVE * max(width for _, width in noise.draws), _LEAST_HELD))
 
 
 def _hashed(name: str) -> int:
@@ -75,6 +89,7 @@ class Noise:
         self._start = whole("start", start, most=2**62)
         self._layout = [draw for draw in layout if draw[0] != _NUMBERS[0]]
         self._numbers_read = False
+        self._alive: list[weakref.ref[Floats]] = []
         self._shape: tuple[int, ...] = ()  # of the latest call
         try:
             labels = [operator.index(label) for label in stream]
@@ -156,6 +171,8 @@ class Noise:
             low, high = self._key(method)
             return entropy(high << 64 | low, self._start, self.size)
         out = np.empty((self.size, width))
+        if len(self._alive) <= _MOST_ALIVE:
+            self._alive = [each for each in self._alive if each() is not None] + [weakref.ref(out)]
         self._shape = request.shape
         self._fill(method, request.scale, out)
         return out.reshape(self.size, *request.shape)
