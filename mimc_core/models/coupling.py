@@ -1,5 +1,6 @@
 """One noise for several solves: the n-th draw of each is the same draw, at its own resolution."""
 
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -62,6 +63,7 @@ class CoupledNoise(Noise):
         self._batch, self.draws = draws.noise, draws.noise.draws
         self._coarser: Index | None = None
         self._made = self._made_by_finest = 0
+        self._shared: dict[int, tuple[Any, int]] = {}  # by the draws before: it, and those after
 
     def begin_coarser(self, index: Index) -> None:
         self._coarser, self._made = index, 0
@@ -69,6 +71,18 @@ class CoupledNoise(Noise):
     @property
     def numbers(self) -> NDArray[Any]:
         return self._batch.numbers[self._rows_of_batch]
+
+    def shared(self, make: Callable[[], Any]) -> Any:
+        before = self._made
+        if self._coarser is not None and before in self._shared:
+            made, self._made = self._shared[before]
+            return made
+        made = make()
+        if self._made == before:  # nothing would tell it from the next one
+            raise ConfigError(f"in {self._model}, what `noise.shared` is given draws nothing")
+        if self._coarser is None:
+            self._shared[before] = made, self._made
+        return made
 
     def warn_unless_refined(self, name: str, warning: str) -> None:
         self._batch.warn_unless_refined(name, warning)

@@ -1,6 +1,6 @@
 """The noise of a function that solves for one sample at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +40,9 @@ class SampleNoise:
 
     def generator(self) -> "np.random.Generator":
         return self._noise.generators()[0]
+
+    def shared(self, make: Callable[[], Any]) -> Any:
+        return self._noise.shared(make)
 
     def warn_unless_refined(self, name: str, warning: str) -> None:
         self._noise.warn_unless_refined(name, warning)

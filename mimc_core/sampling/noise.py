@@ -3,7 +3,7 @@
 import math
 import operator
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any, ClassVar
@@ -137,6 +137,10 @@ class Noise:
     def generators(self) -> "list[np.random.Generator]":
         """For each sample, a NumPy generator of its own."""
         return [np.random.default_rng(words) for words in self._take(Request("generators"))]
+
+    def shared(self, make: Callable[[], Any]) -> Any:
+        """What `make()` builds from this noise. A model's coarser solves get the finest's."""
+        return make()
 
     def warn_unless_refined(self, name: str, warning: str) -> None:
         """Declare an approximation that this solve makes, such as cutting off a series.

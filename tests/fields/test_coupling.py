@@ -69,6 +69,29 @@ def test_coarser_solves_get_the_first_terms(vectorized):
         np.testing.assert_allclose(seen[index], z.at(POINTS, terms(index)), rtol=0, atol=1e-12)
 
 
+class Antithetic:
+    """Made anew in each solve, so nothing can be remembered by its identity."""
+
+    def __init__(self, noise):
+        self.noise = noise
+
+    def normal(self, d):
+        return -self.noise.normal(d)
+
+    def __getattr__(self, name):
+        return getattr(self.noise, name)
+
+
+@both_kinds
+def test_a_field_is_shared_through_whatever_passes_the_noise_on(vectorized):
+    def field(index, noise):
+        return ROUGH.circulant(Antithetic(noise), cells(index))
+
+    seen = solves(field, vectorized, mimc.Noise(3, seed=1))
+    alone = ROUGH.circulant(mimc.Noise(3, seed=1), cells((1, 1)))
+    np.testing.assert_allclose(seen[0, 0], -alone[:, ::2, ::2], rtol=0, atol=1e-13)
+
+
 class Wrapper:
     def __init__(self, noise):
         self.normal, self.brownian = noise.normal, noise.brownian

@@ -1,17 +1,15 @@
 """One circulant field for all the solves of a sample.
 
 The normals of a coarse embedding are not the first normals of a fine one, so a model's own
-coupling cannot share the field. But the finest solve runs first, and the coarser ones get the same
-noise object, which repeats its draws. A leading normal that comes again marks such a solve, and it
-is given a stride of the finest's values. These have the law that it would have drawn alone.
+coupling cannot share the field. The finest solve draws it, and the coarser ones take a stride of
+its values. These have the law that they would have drawn alone.
 """
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mimc_core import ConfigError, Floats, Noise, SobolNoise
+from mimc_core import ConfigError, Floats
 from mimc_spde.fields import arguments
 from mimc_spde.fields.circulant import embedding
 from mimc_spde.fields.covariances import Correlation
@@ -23,30 +21,18 @@ class _Finest(NamedTuple):
     values: Floats
 
 
-_drawn: WeakKeyDictionary[Any, dict[bytes, _Finest]] = WeakKeyDictionary()
-
-
-def _may_repeat(noise: Any) -> bool:
-    """Whether `noise` may be that of a model with several solves."""
-    return type(noise) not in (Noise, SobolNoise)
-
-
 def vertex_values(noise: Any, correlation: Correlation, cells: tuple[int, ...]) -> Floats:
     """A field of variance 1, with the noise's own leading axis, if it has one. Do not change it."""
-    leading = arguments.normals(noise, 1)
-    drawn = _drawn.setdefault(noise, {}) if _may_repeat(noise) else {}
-    if finest := drawn.get(leading.tobytes()):
-        strides = _strides(finest, correlation, cells)
-        _declare(noise, finest.cells)
-        noise.normal(0)  # keeps later draws in step with the finest's
-        return np.asarray(finest.values[strides])
-    periodic = embedding(correlation, cells)
-    _declare(noise, cells)
-    normals = np.concatenate([leading, noise.normal(len(periodic.waves) - 1)], axis=-1)
-    values = periodic.sample(np.atleast_2d(normals))
-    values = values if normals.ndim == 2 else values[0]
-    drawn[leading.tobytes()] = _Finest(correlation, cells, values)
-    return values
+
+    def drawn() -> _Finest:
+        leading, periodic = arguments.normals(noise, 1), embedding(correlation, cells)
+        _declare(noise, cells)
+        normals = np.concatenate([leading, noise.normal(len(periodic.waves) - 1)], axis=-1)
+        values = periodic.sample(np.atleast_2d(normals))
+        return _Finest(correlation, cells, values if normals.ndim == 2 else values[0])
+
+    finest = noise.shared(drawn) if hasattr(noise, "shared") else drawn()
+    return np.asarray(finest.values[_strides(finest, correlation, cells)])
 
 
 def _strides(finest: _Finest, correlation: Correlation, cells: tuple[int, ...]) -> tuple[Any, ...]:
