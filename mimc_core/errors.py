@@ -83,7 +83,7 @@ def _known_packages() -> tuple[set[str], set[str]]:
     """The packages of this distribution, and those that it builds on."""
     from importlib.metadata import distributions
 
-    ours, libraries = {"mimc_core"}, {"attr", *sys.stdlib_module_names}
+    ours, libraries = {"mimc_core", "mimc_kit"}, {"attr", *sys.stdlib_module_names}
     for found in distributions(name="mimc"):
         ours |= {entry.module.partition(".")[0] for entry in found.entry_points}
         libraries |= {re.split(r"\W", needed)[0] for needed in found.requires or ()}

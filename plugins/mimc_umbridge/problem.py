@@ -11,7 +11,8 @@ import attrs
 import numpy as np
 
 import mimc_core as mimc
-from mimc_umbridge.inputs import Block, block_widths, read_block
+from mimc_kit.distributions import Block, read_block
+from mimc_umbridge.inputs import block_widths
 from mimc_umbridge.levels import Levels, read_levels
 from mimc_umbridge.outputs import Place, check_outputs, chosen_places
 from mimc_umbridge.protocol import Model, ServerError

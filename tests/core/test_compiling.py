@@ -129,7 +129,7 @@ def test_without_the_jit_loops_are_python_and_the_noise_is_the_same(study):
 def test_lanes_follow_the_target_and_not_the_host(study):
     script = (
         "import importlib, numba\n"
-        "from mimc_zakai.kernel import lanes\n"
+        "from mimc_kit import lanes_kernel as lanes\n"
         "print(lanes.HAS_WIDE_REGISTERS)\n"
         "numba.config.CPU_FEATURES = '+avx512f'\n"
         "print(importlib.reload(lanes).HAS_WIDE_REGISTERS)"

@@ -12,6 +12,16 @@ from mimc_spde.fields import GaussianField, circulant, expansion
 SQUARE = [[0, 1], [0, 1]]
 
 
+class ScikitLearnKernel:
+    """What matters here of `sklearn.gaussian_process.kernels.RBF`."""
+
+    def is_stationary(self):
+        return True
+
+    def __call__(self, X, Y=None):
+        return np.ones((len(np.atleast_2d(X)),) * 2)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -37,6 +47,9 @@ SQUARE = [[0, 1], [0, 1]]
         ({"covariance": gstools.Gaussian(dim=2, anis=0.5, angles=1)}, "rotated"),
         ({"covariance": gstools.Gaussian(latlon=True)}, "sphere"),
         ({"covariance": gstools.Gaussian(dim=2, anis=0.5).covariance}, "the model itself"),
+        ({"covariance": gstools.SRF(gstools.Gaussian(dim=2))}, "Pass its `model`"),
+        ({"covariance": lambda x, y: np.exp(-abs(x - y))}, "two points"),
+        ({"covariance": ScikitLearnKernel()}, "scikit-learn kernel .* function of distance"),
     ],
 )
 def test_bad_options(options, message):
@@ -52,8 +65,8 @@ def test_bad_options(options, message):
         (lambda field, z: z.at(np.zeros((2, 5))), r"shape \(n, 2\).* \(2, 5\)"),
         (lambda field, z: z.on_grid([[0, 1]]), "each of the field's 2 axes"),
         (lambda field, z: z.at([[0, 0]], terms=5), "only 4 were drawn"),
-        (lambda field, z: field.missing_variance(-1), "terms: expected an integer"),
-        (lambda field, z: field.circulant(Noise(1), [4, 0]), "cells: expected an integer"),
+        (lambda field, z: field.missing_variance(-1), "terms: expected a whole number"),
+        (lambda field, z: field.circulant(Noise(1), [4, 0]), "cells: expected a whole number"),
         (lambda field, z: field.circulant(Noise(1), 10**5), "too fine"),
         (lambda field, z: field.karhunen_loeve(np.random.default_rng(1), 4), "mimc.Noise"),
     ],

@@ -17,8 +17,9 @@ from support.cli import mimc_command
 
 import mimc_core as mimc
 from mimc_core.config.jobs import make_job
+from mimc_kit.distributions import read_block
 from mimc_umbridge import UMBridge
-from mimc_umbridge.inputs import block_widths, read_block
+from mimc_umbridge.inputs import block_widths
 
 ROOT = Path(__file__).parents[2]
 NORMAL = {"distribution": "normal"}

@@ -17,6 +17,7 @@ CORE = [
     if path.is_file() and "__pycache__" not in path.parts
 ]
 OUTSIDE = [*(ROOT / "problems").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]
+PACKAGES = sorted([*ROOT.glob("problems/*/mimc_*"), *ROOT.glob("plugins/mimc_*")])
 
 
 def names_used(source):
@@ -45,6 +46,12 @@ def private_uses(source):
     return {name for name in names_used(source) if name.startswith("mimc_core.")} - public
 
 
+def neighbours_used(source, own):
+    """What `source`, in the package `own`, takes from another problem or plugin."""
+    shared = (own, "mimc_kit")
+    return {name for name in foreign_imports(source) if name.partition(".")[0] not in shared}
+
+
 def offences(paths, find):
     assert paths
     found = {str(path): find(path.read_text("utf-8", "replace")) for path in paths}
@@ -55,6 +62,8 @@ def test_the_searches_find_what_they_look_for():
     assert foreign_imports("def f():\n from mimc_zakai import x") == {"mimc_zakai.x"}
     assert private_uses("import mimc_core as m\nm.engine, m.Sampler") == {"mimc_core.engine"}
     assert private_uses("from mimc_core.config.job import Job") == {"mimc_core.config.job.Job"}
+    source = "import mimc_kit.names, mimc_spde.box\nfrom mimc_umbridge.inputs import x"
+    assert neighbours_used(source, "mimc_spde") == {"mimc_umbridge.inputs.x"}
 
 
 def test_core_imports_no_problem_or_plugin():
@@ -68,6 +77,16 @@ def test_core_names_no_problem_or_plugin():
 
 def test_problems_and_plugins_use_only_public_names():
     assert offences(OUTSIDE, private_uses) == {}
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
+def test_problems_and_plugins_share_code_only_through_the_kit(package):
+    files = list(package.rglob("*.py"))
+    assert offences(files, lambda source: neighbours_used(source, package.name)) == {}
+
+
+def test_the_example_plugin_does_without_the_kit():
+    assert "mimc_kit" not in (ROOT / "plugins/example/mimc_example.py").read_text()
 
 
 @pytest.mark.parametrize("argument", ["--help", "plugins"])

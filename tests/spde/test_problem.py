@@ -122,7 +122,7 @@ RECTANGLE = {"domain": [[0, 1], [0, 2]]}
         ({"spectrum": "n^-2", "boundary": "neumann"}, "n = 0 is the constant mode"),
         ({"spectrum": "whte"}, "did you mean 'white'"),
         ({"boundary": "neuman"}, "did you mean 'neumann'"),
-        ({"boundary": ["neumann"] * 2}, "ends of an axis cannot differ"),
+        ({"boundary": ["neumann"] * 2}, "boundary: expected one value"),
         ({"domain": [1, 0]}, "domain: expected"),
         ({"domain": [[0, 1]] * 3}, "domain: expected"),
         ({"T": 0}, "T: expected a positive number"),

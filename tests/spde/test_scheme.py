@@ -9,8 +9,8 @@ from scipy import fft
 from support.spde import eigenfunctions, plain_solve
 
 import mimc_core as mimc
+from mimc_kit.formulas.tree import FUNCTIONS
 from mimc_spde import SPDE
-from mimc_spde.formulas.tree import FUNCTIONS
 from mimc_spde.parabolic import paths
 from mimc_spde.parabolic.rotations import IDENTITY, transform
 from mimc_spde.parabolic.rows_kernel import to_modes, to_nodes

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mimc_core as mimc
+from mimc_kit.formulas import term
 from mimc_spde import SPDE
-from mimc_spde.formulas import term
 from mimc_spde.parabolic.slopes import gentle_radius
 
 X, T = np.linspace(-2, 1, 7), 1.5

@@ -9,8 +9,8 @@ import sys
 from collections import Counter
 
 from mimc_core import ConfigError
-from mimc_spde.formulas import term
-from mimc_spde.formulas.tree import FUNCTIONS
+from mimc_kit.formulas import term
+from mimc_kit.formulas.tree import FUNCTIONS
 
 PYTHON = ["__import__('os')", "u.real", "lambda: 1", "[u]", "u if x else 1", "open('f', 'w')", "1j"]
 PYTHON += ["u; x", "u = 1", "u // 2", "u % 2", "f'{u}'", "0x10", "1_000", "u # note", "True", "nan"]

@@ -139,7 +139,7 @@ def test_a_problem_from_a_config_can_be_pickled():
             for x in ("linear", math.nan, True, {}, np.log, math.sqrt, lambda x: [1, 2])
         ],
         ("drift.name", {"drift": {"name": "liner"}}),
-        ("gamma.slop", {"gamma": {"name": "linear", "slop": 1}}),
+        ("gamma", {"gamma": {"name": "linear", "slop": 1}}),
         ("sigma.exponent", {"sigma": {"name": "power", "exponent": -1}}),
         ("sigma", {"sigma": 0}),
         *[

@@ -18,7 +18,7 @@ MODULES = {
     for path in PACKAGE.rglob("*.py")
 }
 FLOORS = [
-    ["schemes", "truth", "validation"],
+    ["schemes", "truth", "choices"],
     ["mesh"],
     ["functionals", "kernel"],
     ["fields"],

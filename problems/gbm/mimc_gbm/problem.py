@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import attrs
@@ -11,6 +10,8 @@ import numpy as np
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
 from mimc_gbm import truth
+from mimc_kit.names import one_of
+from mimc_kit.numbers import LARGEST, finite, whole
 
 if TYPE_CHECKING:
     from mimc_gbm.kernel import Step
@@ -28,7 +29,6 @@ PAYOFFS = {
 """For each payoff and each of SCHEMES, the p such that a difference's variance is O(step^p)."""
 
 _MAX_STEPS = 2**26
-_LARGEST = 1e30
 _LARGEST_EXPONENT = 100
 # Beyond this value of sigma^2 T, nearly all of a mean comes from paths that a run never meets.
 _HEAVY_TAILS = 4
@@ -53,25 +53,20 @@ class GBM(mimc.Sampler):
 
     def __attrs_post_init__(self) -> None:
         for key, known in (("payoff", tuple(PAYOFFS)), ("scheme", SCHEMES)):
-            name = str(getattr(self, key)).strip().lower()
-            if name not in known:
-                raise ConfigError.unknown(key, getattr(self, key), known)
-            object.__setattr__(self, key, name)
+            object.__setattr__(self, key, one_of(key, getattr(self, key), known))
         for key in ("S0", "K", "sigma", "T", "barrier", "cash"):
-            self._require(key, Real, 1 / _LARGEST, _LARGEST, "a positive number")
-        self._require("steps", Integral, 1, _MAX_STEPS, "a whole number")
+            self._require(key, 1 / LARGEST, LARGEST, "a positive number")
+        whole("steps", self.steps, 1, _MAX_STEPS)
         most = _LARGEST_EXPONENT / self.T
-        self._require("r", Real, -most, most, "a rate (0.05 for 5%)")
-        self._require("sigma", Real, 0, math.sqrt(most), "a volatility (0.2 for 20%)")
+        self._require("r", -most, most, "a rate (0.05 for 5%)")
+        self._require("sigma", 0, math.sqrt(most), "a volatility (0.2 for 20%)")
         if self.payoff == "barrier" and self.barrier >= self.S0:
             what = f"a down-and-out level below S0 = {self.S0:g}"
             raise ConfigError.expected("barrier", what, self.barrier)
 
-    def _require(self, key: str, kind: type, least: float, most: float, what: str) -> None:
-        value = getattr(self, key)
-        is_number = isinstance(value, kind) and not isinstance(value, bool)
-        if not (is_number and least <= getattr(self, key) <= most):
-            raise ConfigError.expected(key, f"{what} from {least:.8g} to {most:.8g}", value)
+    def _require(self, key: str, least: float, most: float, what: str) -> None:
+        what = f"{what} from {least:.8g} to {most:.8g}"
+        finite(key, getattr(self, key), what, lambda x: least <= x <= most)
 
     def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Floats:
         from mimc_gbm.kernel import Step

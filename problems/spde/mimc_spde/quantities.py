@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from mimc_core import ConfigError, Floats
+from mimc_kit.formulas import Formula, Term, term
+from mimc_kit.formulas.jumps import with_jumps_averaged
+from mimc_kit.formulas.parser import parse
+from mimc_kit.formulas.tree import Call, Node, evaluate, is_pointwise, leaves, variables_in
 from mimc_spde.box import Box
-from mimc_spde.formulas import Formula, Term, term
-from mimc_spde.formulas.jumps import with_jumps_averaged
-from mimc_spde.formulas.parser import parse
-from mimc_spde.formulas.tree import Call, Node, evaluate, is_pointwise, leaves, variables_in
 
 _AVERAGES = ("integral", "mean")
 REDUCTIONS = (*_AVERAGES, "max", "min")

@@ -13,13 +13,14 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.numbers import increasing_numbers, number, positive
+from mimc_zakai.choices import resolve_choice
 from mimc_zakai.fields import Field
 from mimc_zakai.functionals import Functional, Payoff
 from mimc_zakai.mesh.grid import Grid, WeightedSums
 from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_DATES, MAX_STEPS, check_h0, check_k0, check_size
 from mimc_zakai.mesh.timeline import Timeline, brownian_increments
 from mimc_zakai.truth import LossLaw
-from mimc_zakai.validation import increasing_numbers, number, positive, resolve_choice
 
 _DEFAULT_POINTS = 59
 _MOST_POINTS = 100_000

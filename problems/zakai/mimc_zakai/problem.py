@@ -9,7 +9,9 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.numbers import moderate, number, positive
 from mimc_zakai import truth
+from mimc_zakai.choices import resolve_choice
 from mimc_zakai.loss_problem import LossProblem, Orders, Solver
 from mimc_zakai.mesh.damping import Damping
 from mimc_zakai.mesh.grid import Grid, WeightedSums
@@ -18,7 +20,6 @@ from mimc_zakai.mesh.stability import check_stable
 from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.schemes import Scheme
-from mimc_zakai.validation import checked_number, number, positive, resolve_choice
 
 Boundary = Literal["none", "absorbing", "monitored"]
 
@@ -67,7 +68,7 @@ class Zakai(LossProblem):
     def resolved_k0(self) -> float:
         if self.k0 == "auto":
             return self.damping.auto_k0()
-        return checked_number("k0", self.k0, 'a positive number or "auto"', lambda k0: k0 > 0)
+        return moderate("k0", self.k0, 'a positive number or "auto"', lambda k0: k0 > 0)
 
     @cached_property
     def _monitoring_interval(self) -> float | None:
@@ -79,7 +80,7 @@ class Zakai(LossProblem):
         every = _QUARTERLY if self.monitor_every is None else self.monitor_every
         least = self.T / MAX_DATES
         what = f'a time of at least {least:g} (boundary = "absorbing" monitors at all times)'
-        return checked_number("monitor_every", every, what, lambda time: time >= least)
+        return moderate("monitor_every", every, what, lambda time: time >= least)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -12,11 +12,11 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats, Noise
+from mimc_kit.formulas import Term
 from mimc_spde.box import Box
 from mimc_spde.elliptic.inputs import Inputs
 from mimc_spde.elliptic.mesh import AXES, with_cell_averages
 from mimc_spde.fields import GaussianField
-from mimc_spde.formulas import Term
 
 _LINES = 32
 _REFERENCE_CELLS = 4099  # a prime, so that its centres are not those of a mesh

@@ -9,6 +9,8 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Index, Noise
+from mimc_kit.names import respelled
+from mimc_kit.numbers import unquoted, whole
 from mimc_spde.box import Box
 from mimc_spde.elliptic.mesh import Cells, Mesh, neighbour_sums
 from mimc_spde.fields import GaussianField
@@ -103,13 +105,8 @@ def on_cells(field: GaussianField, terms: Any, coarsest: Cells) -> Expanded | Em
             terms = "all"
     if isinstance(terms, str) and terms.strip().lower() == "all":
         return Embedded(field, coarsest)
-    if isinstance(terms, bool) or not (
-        isinstance(terms, int | np.integer) and 1 <= terms <= _MOST_FIRST_TERMS
-    ):
-        raise ConfigError.expected(
-            "terms", f'a count from 1 to {_MOST_FIRST_TERMS}, or "all"', terms
-        )
-    return Expanded(field, int(terms))
+    what = f'a count from 1 to {_MOST_FIRST_TERMS}, or "all"'
+    return Expanded(field, whole("terms", terms, 1, _MOST_FIRST_TERMS, what))
 
 
 def as_field(given: Any, box: Box) -> GaussianField:
@@ -123,11 +120,7 @@ def as_field(given: Any, box: Box) -> GaussianField:
     keys = [
         each.name for each in attrs.fields(GaussianField) if each.init and each.name != "domain"
     ]
-    options = {str(key).lower(): value for key, value in given.items()}
-    if len(options) < len(given):
-        raise ConfigError("has a key twice, in different letter cases", "field")
-    if unknown := options.keys() - keys:
-        raise ConfigError.unknown("field", min(unknown), keys)
+    options = respelled(given, keys, "field")
     try:
         return GaussianField(domain=box, **{key: _as_typed(each) for key, each in options.items()})
     except ConfigError as error:
@@ -136,12 +129,7 @@ def as_field(given: Any, box: Box) -> GaussianField:
 
 def _as_typed(value: Any) -> Any:
     """As elsewhere in a config, a number may be quoted, and a name have any letter case."""
-    if not isinstance(value, str):
-        return value
-    try:
-        return float(value)
-    except ValueError:
-        return value.strip().lower()
+    return unquoted(value.strip().lower()) if isinstance(value, str) else value
 
 
 def resolving_cells(field: GaussianField, least: int) -> Cells:

@@ -5,11 +5,9 @@ for Markov chains. Nothing is subtracted, so no contrast or length of the mesh c
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimc_core import Floats, compiled
-
-Integers = NDArray[np.int64]
+from mimc_kit import Integers
 
 _MOST_LANES = 64
 _BAND_NUMBERS = 2**22

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mimc_core import ConfigError, Floats, Noise
-from mimc_spde.formulas import checked_parameters
-from mimc_umbridge.inputs import read_block
+from mimc_kit.distributions import read_block
+from mimc_kit.formulas import checked_parameters
 
 
 class Inputs:

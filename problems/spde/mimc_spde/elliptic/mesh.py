@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
+from mimc_kit.formulas import Formula, Term
+from mimc_kit.formulas.jumps import with_jumps_averaged
 from mimc_spde.box import Box
-from mimc_spde.formulas import Formula, Term
-from mimc_spde.formulas.jumps import with_jumps_averaged
 
 AXES = ("x1", "x2", "x3")
 

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core import Floats, compiled
-
-Integers = NDArray[np.int64]
+from mimc_kit import Integers
 
 _DAMPING = 0.85
 

@@ -10,6 +10,8 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.formulas import Term, checked_parameters, term
+from mimc_kit.numbers import for_each_axis, whole
 from mimc_spde.box import Box, as_box
 from mimc_spde.elliptic import solver
 from mimc_spde.elliptic.aliasing import Lines, random_points
@@ -17,7 +19,6 @@ from mimc_spde.elliptic.cell_fields import Embedded, Expanded, as_field, on_cell
 from mimc_spde.elliptic.inputs import Inputs
 from mimc_spde.elliptic.mesh import AXES, Cells, Mesh, NodalSolution, with_cell_averages
 from mimc_spde.fields import GaussianField
-from mimc_spde.formulas import Term, checked_parameters, term
 from mimc_spde.quantities import REDUCTIONS, Quantities, by_index
 
 MOST_CELLS = 2**22
@@ -200,13 +201,7 @@ class Elliptic(mimc.Sampler):
 
 
 def _as_cells(given: Any, box: Box) -> Cells:
-    counts = tuple(given) if np.iterable(given) else (given,) * len(box)
-    if len(counts) != len(box) or not all(
-        isinstance(n, int | np.integer) and n >= 2 for n in counts
-    ):
-        what = f"a whole number of 2 or more, or one for each of the {len(box)} axes"
-        raise ConfigError.expected("cells", what, given)
-    return tuple(map(int, counts))
+    return tuple(whole("cells", n, 2) for n in for_each_axis("cells", given, len(box)))
 
 
 def _values(key: str, given: Term, variables: dict[str, Floats], shape: tuple[int, ...]) -> Floats:

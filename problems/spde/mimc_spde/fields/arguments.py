@@ -1,8 +1,5 @@
-"""Checks of the numbers that a field is given."""
+"""Checks of the noise and the points that a field is given."""
 
-import math
-import operator
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,31 +8,6 @@ from mimc_core import ConfigError, Floats
 from mimc_spde.box import Box
 
 _SLACK = 1e-9  # of a side: a mesh's boundary nodes may be off by rounding
-
-
-def finite(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ConfigError.expected(key, "a finite number", value)
-    return float(value)
-
-
-def positive(key: str, value: Any) -> float:
-    if finite(key, value) <= 0:
-        raise ConfigError.expected(key, "a positive number", value)
-    return float(value)
-
-
-def count(key: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ConfigError.expected(key, f"an integer of at least {least}", value)
-    return operator.index(value)
-
-
-def for_each_axis(key: str, value: Any, axes: int) -> tuple[Any, ...]:
-    values = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,) * axes
-    if len(values) != axes:
-        raise ConfigError.expected(key, f"one number, or one for each of {axes} axes", value)
-    return values
 
 
 def normals(noise: Any, d: int) -> Floats:

@@ -1,6 +1,7 @@
 """Covariances as functions of distance, and the refusal of functions that are none."""
 
 import copy
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -10,7 +11,8 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_spde.fields.arguments import positive
+from mimc_kit.names import meant, unknown
+from mimc_kit.numbers import above_zero
 
 OfDistance = Callable[[Floats], Any]
 
@@ -38,13 +40,14 @@ def _gaussian(r: Floats) -> Any:
 
 
 _NAMED = {"exponential": _exponential, "gaussian": _gaussian}
+_SYNONYMS = {"squaredexponential": "gaussian", "rbf": "gaussian"}
 
 
 def of_distance(covariance: Any, smoothness: Any, axes: int) -> tuple[OfDistance, list[float]]:
     """The function that the option `covariance` stands for, and its own stretch of each axis."""
     unstretched = [1.0] * axes
     if isinstance(covariance, str) and covariance == "matern":
-        if smoothness is None or positive("smoothness", smoothness) > _MOST_SMOOTHNESS:
+        if smoothness is None or above_zero("smoothness", smoothness) > _MOST_SMOOTHNESS:
             what = (
                 f"a number in (0, {_MOST_SMOOTHNESS}] for the Matern covariance "
                 '(0.5 is "exponential", and the limit of large ones is "gaussian")'
@@ -52,7 +55,8 @@ def of_distance(covariance: Any, smoothness: Any, axes: int) -> tuple[OfDistance
             raise ConfigError.expected("smoothness", what, smoothness)
         return partial(_matern, float(smoothness)), unstretched
     if isinstance(covariance, str) and covariance not in _NAMED:
-        raise ConfigError.unknown("covariance", covariance, ["matern", *_NAMED])
+        names = ["matern", *_NAMED]
+        raise unknown("covariance", covariance, names, meant(covariance, names, _SYNONYMS))
     if smoothness is not None:
         raise ConfigError('only the covariance "matern" has one; leave it out', "smoothness")
     if isinstance(covariance, str):
@@ -65,10 +69,32 @@ def of_distance(covariance: Any, smoothness: Any, axes: int) -> tuple[OfDistance
             "a method of a GSTools model drops its nugget and anisotropy. Pass the model itself",
             "covariance",
         )
+    if _is_gstools(getattr(covariance, "model", None)):
+        raise ConfigError("this is a GSTools field. Pass its `model`", "covariance")
+    if hasattr(covariance, "is_stationary"):
+        raise ConfigError(
+            "a scikit-learn kernel takes arrays of points. If it is isotropic, pass it as a "
+            "function of distance: lambda r: kernel(r[:, None], [[0]])[:, 0]",
+            "covariance",
+        )
     if not callable(covariance):
         what = "a name, a function of distance or a GSTools model"
         raise ConfigError.expected("covariance", what, covariance)
+    if _needs_two_arguments(covariance):
+        raise ConfigError(
+            "the function needs more than one argument, as a kernel k(x, y) of two points does. "
+            "Fields here are stationary: give a function of the distance, lambda r: k(r, 0)",
+            "covariance",
+        )
     return covariance, unstretched
+
+
+def _needs_two_arguments(function: Any) -> bool:
+    try:
+        options = inspect.signature(function).parameters.values()
+    except ValueError:
+        return False
+    return sum(each.default is each.empty and "*" not in str(each) for each in options) > 1
 
 
 def _is_gstools(model: Any) -> bool:

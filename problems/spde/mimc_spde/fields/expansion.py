@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimc_core import ConfigError, Floats
+from mimc_kit import Integers
 from mimc_spde.fields import galerkin
 from mimc_spde.fields.covariances import Correlation, not_positive_definite
 
@@ -22,8 +22,6 @@ _RIM_SHARE = 2e-5  # a resolved eigenfunction has about this much of its square 
 _ROUNDING = 1e-14  # of the variance: a smaller eigenvalue, or gap between two, is noise
 _COMPLETE = 1e-10  # of the variance: with no more than this missing, later terms are zero
 _NEGATIVE = 1e-4  # of the variance: more than quadrature and earlier stages can account for
-
-Integers = NDArray[np.intp]
 
 
 class Block(NamedTuple):

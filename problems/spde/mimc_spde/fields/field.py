@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
+from mimc_kit.numbers import above_zero, finite, for_each_axis, whole
 from mimc_spde.box import Box, as_box
 from mimc_spde.fields import arguments, covariances
 from mimc_spde.fields.covariances import Correlation
@@ -22,8 +23,8 @@ def _box(domain: Any) -> Box:
 
 def _lengths(length: Any) -> float | tuple[float, ...]:
     if isinstance(length, list | tuple) or np.ndim(length):
-        return tuple(arguments.positive("length", each) for each in length)
-    return arguments.positive("length", length)
+        return tuple(above_zero("length", each) for each in length)
+    return above_zero("length", length)
 
 
 @attrs.frozen(kw_only=True)
@@ -45,12 +46,12 @@ class GaussianField:
     _extents: tuple[float, ...] = attrs.field(init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        if arguments.finite("variance", self.variance) != 0:
-            arguments.positive("variance", self.variance)
-        arguments.finite("mean", self.mean)
+        if finite("variance", self.variance) != 0:
+            above_zero("variance", self.variance)
+        finite("mean", self.mean)
         axes = len(self.domain)
         function, stretch = covariances.of_distance(self.covariance, self.smoothness, axes)
-        lengths = arguments.for_each_axis("length", self.length, axes)
+        lengths = for_each_axis("length", self.length, axes)
         sides = zip(self.domain, lengths, stretch, strict=True)
         extents = tuple((high - low) / (length * factor) for (low, high), length, factor in sides)
         object.__setattr__(self, "_function", function)
@@ -71,7 +72,7 @@ class GaussianField:
 
         A run sees the error of this truncation only if `terms` grows with the index.
         """
-        terms = arguments.count("terms", terms, least=0)
+        terms = whole("terms", terms, least=0)
         expansion(self._correlation).first(terms)
         return Realisations(
             arguments.normals(noise, terms),
@@ -84,7 +85,7 @@ class GaussianField:
 
     def missing_variance(self, terms: int) -> float:
         """The share of the variance, averaged over the box, that `terms` terms leave out."""
-        terms = arguments.count("terms", terms, least=0)
+        terms = whole("terms", terms, least=0)
         known = expansion(self._correlation).first(terms)
         return float(known.missing[min(terms, known.found)])
 
@@ -94,6 +95,6 @@ class GaussianField:
         `cells` is one count, or one for each axis. In a model, the coarser solves of a sample
         get the finest's values at their own vertices, so their counts must divide its counts.
         """
-        counts = arguments.for_each_axis("cells", cells, len(self.domain))
-        counts = tuple(arguments.count("cells", n, least=1) for n in counts)
+        counts = for_each_axis("cells", cells, len(self.domain))
+        counts = tuple(whole("cells", n, least=1) for n in counts)
         return self.mean + self._deviation * vertex_values(noise, self._correlation, counts)

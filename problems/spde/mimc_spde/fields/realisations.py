@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
+from mimc_kit.numbers import whole
 from mimc_spde.box import Box
 from mimc_spde.fields import arguments
 from mimc_spde.fields.covariances import Correlation
@@ -43,7 +44,7 @@ class Realisations:
 
     def _values(self, coordinates: list[Floats], grid: bool, terms: int | None) -> Floats:
         *samples, drawn = self._normals.shape
-        terms = drawn if terms is None else arguments.count("terms", terms, least=0)
+        terms = drawn if terms is None else whole("terms", terms, least=0)
         if terms > drawn:
             raise ConfigError(
                 f"only {drawn} were drawn, not {terms}. Draw for the finest solve", "terms"

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
-from mimc_spde.parabolic.rotations import Integers, Transform, transform
+from mimc_kit import Integers
+from mimc_spde.parabolic.rotations import Transform, transform
 
 BOUNDARIES = ("dirichlet", "neumann", "periodic")
 

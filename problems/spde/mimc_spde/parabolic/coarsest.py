@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from mimc_core import Floats
-from mimc_spde.formulas import Term
+from mimc_kit.formulas import Term
 from mimc_spde.parabolic.equation import Equation
 
 FEWEST = 4

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import attrs
 
+from mimc_kit.formulas import Formula, Term
 from mimc_spde.box import Box
-from mimc_spde.formulas import Formula, Term
 from mimc_spde.parabolic.axis import Axis
 from mimc_spde.parabolic.spectrum import Spectrum
 

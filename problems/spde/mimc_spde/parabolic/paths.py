@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mimc_core import Floats, Noise, SamplerError
-from mimc_spde.formulas import Formula
+from mimc_kit.formulas import Formula
 from mimc_spde.parabolic import steps_kernel
 from mimc_spde.parabolic.equation import Equation
 from mimc_spde.parabolic.rows_kernel import WIDTH, aligned_zeros

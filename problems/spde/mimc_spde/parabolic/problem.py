@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import attrs
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Index
+from mimc_kit.formulas import checked_parameters, term
+from mimc_kit.names import one_of
+from mimc_kit.numbers import LARGEST, for_each_axis, moderate, whole
 from mimc_spde.box import as_box
-from mimc_spde.formulas import checked_parameters, term
 from mimc_spde.parabolic.axis import BOUNDARIES
 from mimc_spde.parabolic.coarsest import coarsest_cells, coarsest_steps
 from mimc_spde.parabolic.equation import AXIS_NAMES, Equation
@@ -20,7 +21,6 @@ from mimc_spde.quantities import REDUCTIONS, Quantities, by_index
 _MOST_NODES = 2**18
 _MOST_STEPS = 2**30
 _NODES_AT_ONCE = 2**20
-_LARGEST = 1e30
 
 Given = float | str | Callable[..., Any]
 
@@ -62,9 +62,10 @@ class SPDE(mimc.Sampler):
         names = AXIS_NAMES[: len(box)]
         taken = ["u", "t", *names, *wave_number_names(len(box)), *REDUCTIONS]
         parameters = checked_parameters(self.parameters, taken)
+        boundaries = for_each_axis("boundary", self.boundary, len(box))
         equation = Equation(
             box=box,
-            boundaries=tuple(map(_boundary, _for_each_axis("boundary", self.boundary, len(box)))),
+            boundaries=tuple(one_of("boundary", each, BOUNDARIES) for each in boundaries),
             T=_positive("T", self.T),
             diffusion=_positive("diffusion", self.diffusion),
             drift=term(self.drift, "drift", ["u", *names, "t"], parameters),
@@ -80,7 +81,7 @@ class SPDE(mimc.Sampler):
             raise ConfigError.expected("time_refinement", "2 or 4", self.time_refinement)
         cells = coarsest_cells(equation, quantities.integrands())
         if self.cells is not None:
-            cells = tuple(map(_cells, _for_each_axis("cells", self.cells, len(box))))
+            cells = tuple(map(_cells, for_each_axis("cells", self.cells, len(box))))
         steps = coarsest_steps(equation) if self.steps is None else self.steps
         if not 1 <= steps <= _MOST_STEPS or steps % 1:
             what = f"from 1 to {_MOST_STEPS:,} time steps (by default about T * diffusion / size^2)"
@@ -131,32 +132,11 @@ class SPDE(mimc.Sampler):
         return max(_NODES_AT_ONCE // math.prod(self._cells(index)), self.batch_multiple)
 
 
-def _for_each_axis(key: str, given: Any, axes: int) -> Sequence[Any]:
-    if isinstance(given, str) or not isinstance(given, Sequence):
-        return [given] * axes
-    if len(given) != axes:
-        what = (
-            "one value for the whole interval" if axes == 1 else "one value, or one for each axis"
-        )
-        ends = " (the two ends of an axis cannot differ)" * (key == "boundary")
-        raise ConfigError.expected(key, what + ends, given)
-    return given
-
-
 def _positive(key: str, value: Any) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and 1 / _LARGEST <= value <= _LARGEST):
-        raise ConfigError.expected(key, "a positive number", value)
-    return float(value)
-
-
-def _boundary(given: Any) -> str:
-    if (name := str(given).strip().lower()) not in BOUNDARIES:
-        raise ConfigError.unknown("boundary", given, BOUNDARIES)
-    return name
+    return moderate(key, value, "a positive number", lambda x: x >= 1 / LARGEST)
 
 
 def _cells(given: Any) -> int:
-    if not isinstance(given, Integral) or int(given) < 2 or int(given).bit_count() != 1:
-        raise ConfigError.expected("cells", "a power of two, at least 2", given)
+    if whole("cells", given, 2, what=(what := "a power of two, at least 2")).bit_count() != 1:
+        raise ConfigError.expected("cells", what, given)
     return int(given)

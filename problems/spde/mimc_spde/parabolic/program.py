@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mimc_core import Floats
-from mimc_spde.formulas import Formula, Term
-from mimc_spde.formulas.jumps import with_jumps_averaged
-from mimc_spde.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
+from mimc_kit.formulas import Formula, Term
+from mimc_kit.formulas.jumps import with_jumps_averaged
+from mimc_kit.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
 from mimc_spde.parabolic import program_kernel as machine
 from mimc_spde.parabolic import slopes
 from mimc_spde.parabolic.axis import Axis

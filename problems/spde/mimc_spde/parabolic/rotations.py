@@ -12,11 +12,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mimc_core import Floats
+from mimc_kit import Integers
 
-Integers = NDArray[np.int64]
 _EVEN_MIX = math.pi / 4
 
 

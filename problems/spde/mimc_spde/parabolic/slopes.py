@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mimc_spde.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
+from mimc_kit.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
 
 NOWHERE = -1.0
 _RADII = 2.0 ** np.arange(-20, 40, 0.125)

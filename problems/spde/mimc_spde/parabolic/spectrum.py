@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_spde.formulas import Term, term
+from mimc_kit.formulas import Term, term
+from mimc_kit.names import unknown
 
 _OCTAVES = 30
 _COMPARED_OCTAVES = 10
@@ -71,6 +72,6 @@ def as_spectrum(given: Any, axes: int, parameters: Mapping[str, float]) -> Spect
         return None
     names = wave_number_names(axes)
     if word and word.isalpha() and word != "white" and given.strip() not in (*names, *parameters):
-        error = ConfigError.unknown("spectrum", given, ["white", "scalar"])
+        error = unknown("spectrum", given, ["white", "scalar"])
         raise ConfigError(f"{error.message}, or a formula in n such as n**-2", "spectrum")
     return Spectrum(term(1.0 if word == "white" else given, "spectrum", names, parameters))

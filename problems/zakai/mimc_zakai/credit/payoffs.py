@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
+from mimc_kit.numbers import increasing_numbers, number
 from mimc_zakai.functionals import Payoff
 from mimc_zakai.truth import LossLaw
-from mimc_zakai.validation import increasing_numbers, number
 
 # Half the width of the smoothing on the coarsest grid, in log odds of the loss.
 _COARSEST_SMOOTHING = 2.0

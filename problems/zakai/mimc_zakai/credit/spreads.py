@@ -8,9 +8,9 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats
+from mimc_kit.numbers import number
 from mimc_zakai.credit.payoffs import Tranche
 from mimc_zakai.loss_problem import LossProblem
-from mimc_zakai.validation import number
 
 _BASIS_POINTS = 1e4
 

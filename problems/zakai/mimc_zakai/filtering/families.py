@@ -9,7 +9,9 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_zakai.validation import checked_number, number, positive
+from mimc_kit.distributions import parameters_of
+from mimc_kit.names import one_of, respelled
+from mimc_kit.numbers import moderate, number, positive
 
 Function = Callable[..., Any]
 
@@ -45,8 +47,8 @@ class Tanh:
 
 @attrs.frozen
 class Normal:
-    mean: float = number(0.0)
-    std: float = positive(1.0)
+    mean: float
+    std: float
 
     def __call__(self, x: Floats) -> Floats:
         return np.exp(-(((x - self.mean) / self.std) ** 2) / 2) / (self.std * math.sqrt(math.tau))
@@ -54,12 +56,8 @@ class Normal:
 
 @attrs.frozen
 class Uniform:
-    low: float = number(0.0)
-    high: float = number(1.0)
-
-    def __attrs_post_init__(self) -> None:
-        if self.high <= self.low:
-            raise ConfigError.expected("high", f"a number above low = {self.low:g}", self.high)
+    low: float
+    high: float
 
     def __call__(self, x: Floats) -> Floats:
         return np.where((self.low <= x) & (x <= self.high), 1 / (self.high - self.low), 0.0)
@@ -74,16 +72,15 @@ def function_of(key: str, value: object, families: Mapping[str, Any]) -> Functio
     if callable(value):
         return value
     if isinstance(value, Real) and families is COEFFICIENTS:
-        return Linear(checked_number(key, value, "a finite number", math.isfinite))
+        return Linear(moderate(key, value, "a finite number", math.isfinite))
     if not isinstance(value, Mapping) or not isinstance(value.get("name"), str):
         what = f"a function of x, or a table whose name is one of {', '.join(families)}"
         raise ConfigError.expected(key, what, value)
     options = dict(value)
-    if (name := options.pop("name")) not in families:
-        raise ConfigError.unknown(f"{key}.name", name, families)
-    known = attrs.fields_dict(families[name])
-    for option in options.keys() - known:
-        raise ConfigError.unknown(f"{key}.{option}", option, known)
+    name = one_of(f"{key}.name", options.pop("name"), families)
+    if families is DENSITIES:
+        options = parameters_of(name, options, key)
+    options = respelled(options, attrs.fields_dict(families[name]), key)
     try:
         function: Function = families[name](**options)
     except ConfigError as error:

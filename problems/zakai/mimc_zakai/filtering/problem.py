@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.numbers import number
 from mimc_zakai.filtering.families import (
     COEFFICIENTS,
     DENSITIES,
@@ -26,7 +27,6 @@ from mimc_zakai.mesh.stability import stability_advice
 from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.truth import LossLaw
-from mimc_zakai.validation import number
 
 Coefficient = float | Mapping[str, Any] | Function
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mimc_core import Floats
+from mimc_kit.lanes_kernel import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
 from mimc_zakai.kernel import stepping
-from mimc_zakai.kernel.lanes import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
 from mimc_zakai.kernel.sweeps import GENERAL, NARROW, PAIRED, Program
 from mimc_zakai.kernel.tridiagonal import factorise
 from mimc_zakai.mesh.grid import WeightedSums

@@ -1,7 +1,7 @@
 """Time stepping, many paths at a time. The state has a vector for node j in row j + 2."""
 
 from mimc_core import Floats, compiled
-from mimc_zakai.kernel.lanes import (
+from mimc_kit.lanes_kernel import (
     Lanes,
     Pointer,
     aligned,

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core import Floats
-from mimc_zakai.kernel.lanes import NEVER_SUBNORMAL, Lanes, Pointer, fma, inner, load, store
+from mimc_kit.lanes_kernel import NEVER_SUBNORMAL, Lanes, Pointer, fma, inner, load, store
 
 # The two usual shapes of stencil need fewer multiplications and registers, which set the speed.
 GENERAL, PAIRED, NARROW = range(3)

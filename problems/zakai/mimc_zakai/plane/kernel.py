@@ -13,7 +13,7 @@ two zeros.
 import numpy as np
 
 from mimc_core import Floats, compiled
-from mimc_zakai.kernel.lanes import (
+from mimc_kit.lanes_kernel import (
     ALIGNMENT_SLACK,
     HAS_WIDE_REGISTERS,
     NEVER_SUBNORMAL,

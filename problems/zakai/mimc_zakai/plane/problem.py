@@ -10,13 +10,13 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.numbers import number, positive
 from mimc_zakai.mesh.grid import Grid, cells
 from mimc_zakai.mesh.limits import LEVEL_CAP, MAX_STEPS, check_count, check_h0, check_k0, check_size
 from mimc_zakai.mesh.timeline import brownian_increments
 from mimc_zakai.plane.axis import Axis
 from mimc_zakai.plane.stability import check_stable, is_stable
 from mimc_zakai.plane.truth import outside_quadrant
-from mimc_zakai.validation import number, positive
 
 if TYPE_CHECKING:
     from mimc_zakai.plane.solver import Solver

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from mimc_core import Floats
-from mimc_spde.formulas.tree import Call, Node, evaluate, is_pointwise, leaves, variables_in
+from mimc_kit.formulas.tree import Call, Node, evaluate, is_pointwise, leaves, variables_in
 
 _JUMPS = ("step", "sign")
 _POINTS = 2**20  # in all, at which a jump is looked for

@@ -22,7 +22,7 @@ from mimc_core import ConfigError
 
 if numba.config.DISABLE_JIT:
     raise ConfigError(
-        "the Zakai solvers are made of vector instructions, which Python cannot interpret. "
+        "this problem's solver is made of vector instructions, which Python cannot interpret. "
         "Unset NUMBA_DISABLE_JIT"
     )
 
@@ -154,9 +154,19 @@ def aligned(_: Any, buffer: Any) -> Any:
     return types.CPointer(types.float64)(buffer), codegen
 
 
+@_primitive
+def first(_: Any, array: Any) -> Any:
+    """A pointer to the first number of `array`, which the caller must keep alive."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(types.float64)(array), codegen
+
+
 def _slot(builder: Any, kind: _LanesType, pointer: Any, row: Any) -> Any:
-    first = builder.gep(pointer, [builder.mul(row, _INT64(kind.count))])
-    return builder.bitcast(first, kind.llvm.as_pointer())
+    start = builder.gep(pointer, [builder.mul(row, _INT64(kind.count))])
+    return builder.bitcast(start, kind.llvm.as_pointer())
 
 
 @_primitive

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import fuzz_formulas
 
 from mimc_core import ConfigError
-from mimc_spde.formulas import term
-from mimc_spde.formulas.parser import MOST_CHARACTERS, MOST_DEPTH
+from mimc_kit.formulas import term
+from mimc_kit.formulas.parser import MOST_CHARACTERS, MOST_DEPTH
 
 
 def value(text, u=3.0, x=0.5):

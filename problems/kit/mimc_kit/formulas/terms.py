@@ -1,19 +1,18 @@
 """A term of an equation, which users give as a number, a formula or a Python function."""
 
 import inspect
-import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_spde.formulas.parser import NAME, parse
-from mimc_spde.formulas.tree import FUNCTIONS, Node, evaluate, variables_in
+from mimc_kit.formulas.parser import NAME, parse
+from mimc_kit.formulas.tree import FUNCTIONS, Node, evaluate, variables_in
+from mimc_kit.numbers import finite, is_finite
 
 
 @attrs.frozen
@@ -67,7 +66,7 @@ def term(value: Any, key: str, variables: Sequence[str], parameters: Mapping[str
     """`value` as a function of `variables`, or a `ConfigError` that blames `key`."""
     if isinstance(value, str):
         return Formula(parse(value, key, variables, parameters))
-    if _is_finite_number(value):
+    if is_finite(value):
         return Formula(float(value))
     if callable(value):
         return Function(value, key, _arguments(value, key, variables, parameters), parameters)
@@ -86,13 +85,8 @@ def checked_parameters(given: Any, variables: Collection[str]) -> dict[str, floa
             raise ConfigError("a name is made of letters, digits and _, and no digit leads", key)
         if name in taken:
             raise ConfigError(f"{name} already has a meaning in formulas. Choose another name", key)
-        if not _is_finite_number(value):
-            raise ConfigError.expected(key, "a finite number", value)
+        finite(key, value)
     return {str(name): float(value) for name, value in given.items()}
-
-
-def _is_finite_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _read_only(value: Any) -> Any:

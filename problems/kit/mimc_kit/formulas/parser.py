@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from difflib import get_close_matches
 from typing import NamedTuple
 
 from mimc_core import ConfigError
-from mimc_spde.formulas.tree import FUNCTIONS, Call, Node, evaluate, is_pointwise
+from mimc_kit.formulas.tree import FUNCTIONS, Call, Node, evaluate, is_pointwise
+from mimc_kit.names import meant
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
@@ -28,6 +28,9 @@ _SPELLED_HERE = {
     "maximum": "max",
     "minimum": "min",
     "pow": "^",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
     "\N{GREEK SMALL LETTER PI}": "pi",
     "\N{MINUS SIGN}": "-",
     "\N{EN DASH}": "-",
@@ -180,13 +183,9 @@ class _Parser:
 
     def unknown(self, token: _Token) -> ConfigError:
         names = [*self.variables, *self.constants]
-        folded = {name.casefold(): name for name in (*self.functions, *names)}
-        typed = token.text.casefold()
-        alike = [folded[name] for name in get_close_matches(typed, folded, n=1)]
-        synonym = _SYNONYMS[token.text] if _SYNONYMS.get(token.text) in folded else None
-        nearest = (
-            synonym or folded.get(typed) or _SPELLED_HERE.get(typed) or next(iter(alike), None)
-        )
+        known = [*self.functions, *names]
+        synonym = _SYNONYMS[token.text] if _SYNONYMS.get(token.text) in known else None
+        nearest = synonym or meant(token.text, known, _SPELLED_HERE)
         advice = f"Did you mean {nearest!r}? " if nearest else ""
         if self.ahead[-1].text == "(":
             advice += f"The functions are {', '.join(self.functions)}"
