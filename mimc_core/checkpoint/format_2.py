@@ -49,7 +49,7 @@ def _tuples(value: Any) -> Any:
 
 def _probe_record(probe: Probe) -> dict[str, Any]:
     record = attrs.asdict(probe) | {"form": probe.form.to_json(), "state": _packed(probe.state)}
-    record["first"] = record.pop("fingerprint")
+    record["first"], _ = record.pop("fingerprint"), record.pop("held")
     return record
 
 

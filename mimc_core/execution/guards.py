@@ -61,7 +61,8 @@ def trial_solves(caller: Caller, root: Index) -> tuple[Probe, Floats]:
         except FailedSolve:
             if not caller.keeps_failures or start > _MOST_FAILED_TRIALS:
                 raise
-    probe = Probe(tuple(singles[-1].draws), singles[0].form, min(seconds), start)
+    layout, held = tuple(singles[1].draws), singles[1].held
+    probe = Probe(layout, singles[0].form, min(seconds), start, held=held)
     if singles[1].form != probe.form:
         caller.solve(probe, Piece(None, [root], start - 1, 1))  # for its error
     alone = np.concatenate([each.values[0] for each in singles])

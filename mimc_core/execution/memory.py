@@ -53,7 +53,7 @@ class Memory:
         if tally := self._state.tallies.get(term):
             return tally.drawn
         known, probe = self._growth.coarser(term), self._state.probe
-        first = numbers_drawn(probe.layout) if probe else 1
+        first = (probe.held or numbers_drawn(probe.layout)) if probe else 1
         drawn = self._state.tallies[known].drawn if known else first
         steps = zip(term.levels, (known or self._hierarchy.first_term).levels, strict=True)
         rises = zip(self._growth.rates("drawn", 2.0), steps, strict=True)

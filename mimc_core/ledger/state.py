@@ -40,6 +40,8 @@ class Probe:
     features: tuple[int, ...] = ()
     blocks: tuple[int, int] = (0, 1)
     """The number and the size of the blocks of features whose covariance is kept."""
+    held: int = attrs.field(default=0, eq=False)
+    """Random numbers that a sample held in memory. It sizes the first batches, and is not saved."""
 
     @property
     def width(self) -> int:

@@ -11,6 +11,7 @@ import pytest
 from support.manual import BLOCK, ROOT
 
 import mimc_core as mimc
+from mimc_spde import SPDE
 
 pytestmark = pytest.mark.usefixtures("unchecked")
 
@@ -76,6 +77,19 @@ class Stretches(mimc.Sampler):
 
 def test_only_noise_that_is_kept_limits_batches_and_indices():
     streaming, keeping = Stretches(keeps=1), Stretches(keeps=10)
-    results = [mimc.estimate(each, 3e-3, seed=1, max_work=2e4) for each in (streaming, keeping)]
+    keys = {"seed": 1, "max_work": 2e3, "index_set": {"max_index": [4]}}
+    results = [mimc.estimate(each, 3e-3, **keys) for each in (streaming, keeping)]
     assert streaming.sizes[3,] >= 8 > keeping.sizes[3,]
     assert [(4,) in [each.index for each in result.indices] for result in results] == [True, False]
+
+
+def test_a_fine_spde_mesh_fills_its_lanes(monkeypatch):
+    sample, sizes = SPDE.sample, []
+
+    def recorded(self, indices, noise):
+        sizes.append(noise.size)
+        return sample(self, indices, noise)
+
+    monkeypatch.setattr(SPDE, "sample", recorded)
+    mimc.estimate(SPDE(volatility="u", initial=1, cells=1024, steps=1024), samples={(0, 0): 16})
+    assert max(sizes) >= 8  # a sample draws 2^20 numbers, and a batch may hold 2^21
