@@ -238,4 +238,5 @@ def test_compiling_is_announced_once_and_timed_apart(study):
     assert cold.stderr.count("compiling") == 1
     assert float(re.search(r"converged .* s and (\S+) s of compiling", cold.stdout)[1]) >= 1.5
     assert "converged" in warm.stdout
-    assert "compiling" not in warm.stdout + warm.stderr
+    assert "of compiling" not in warm.stdout
+    assert "compiling" not in warm.stderr

@@ -1,6 +1,7 @@
 """The generator and the inverse normal, against published and library values."""
 
 import os
+import platform
 import subprocess
 import sys
 
@@ -59,3 +60,22 @@ assert "scipy.stats" not in sys.modules
     subprocess.run([sys.executable, "-c", script, path], env=os.environ | plain, check=True)
     here = [sampling(99, 1).brownian(37, 1.0) for sampling in SAMPLINGS.values()]
     np.testing.assert_allclose(np.load(path), here, rtol=0, atol=1e-14)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it reads x86 code")
+@pytest.mark.parametrize("processor", ["skylake", "znver1"])
+def test_the_quantiles_polynomial_is_vectorised_for(processor):
+    script = """
+import re, numba
+from mimc_core.sampling.normal_kernel import _QUANTILE, _central_quantile
+
+@numba.njit("void(float64[::1])")
+def loop(x):
+    for i in range(x.size):
+        x[i] = _central_quantile(x[i], x[i])
+
+(code,) = loop.inspect_asm().values()
+assert len(re.findall(r"vfmadd[0-9]+pd", code)) >= len(_QUANTILE) - 1
+"""
+    target = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | target, check=True)
