@@ -16,10 +16,10 @@ from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert, positive_number
-from mimc_core.display.progress import progress_bar
 from mimc_core.engine.long_run_notice import LongRunNotice, log
 from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
 from mimc_core.engine.progress import Watcher
+from mimc_core.engine.progress_bar import progress_bar
 from mimc_core.engine.stopping import Stop
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError

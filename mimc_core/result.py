@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from mimc_core.indices import Floats, Index
-from mimc_core.outputs import Coordinates, Form, flat
+from mimc_core.outputs import Coordinates, Form
 from mimc_core.outputs import PerOutput as PerOutput
 from mimc_core.sampler import Rates as Rates
 
@@ -257,10 +257,6 @@ class Comparison(_Record):
 
 Reportable = Result | RatesResult | Comparison
 Measured = Result | RatesResult
-
-
-def per_output(value: PerOutput) -> list[float]:
-    return value if isinstance(value, list) else flat(value).tolist()
 
 
 def form_of(result: Measured) -> Form:

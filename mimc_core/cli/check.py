@@ -9,7 +9,7 @@ from mimc_core.checks.findings import summary
 from mimc_core.cli import options
 from mimc_core.cli.failures import show_traceback
 from mimc_core.cli.terminal import ExitStatus, say, say_json, screen
-from mimc_core.display.progress import progress_bar
+from mimc_core.engine.progress_bar import progress_bar
 
 _FAULTS_LAST = ["passed", "skipped", "failed"]
 

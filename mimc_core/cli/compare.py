@@ -9,8 +9,8 @@ import typer
 from mimc_core.cli import options
 from mimc_core.cli.report import checked_folder, report_in
 from mimc_core.cli.terminal import ExitStatus, complain, show
-from mimc_core.display.progress import progress_bar
 from mimc_core.engine.comparison import PREDICT_ABOVE_SECONDS, prepare
+from mimc_core.engine.progress_bar import progress_bar
 from mimc_core.errors import ConfigError
 
 

@@ -9,7 +9,7 @@ from mimc_core.cli import options
 from mimc_core.cli.report import checked_folder, report_in
 from mimc_core.cli.terminal import show
 from mimc_core.config.jobs import make_job
-from mimc_core.display.progress import progress_bar
+from mimc_core.engine.progress_bar import progress_bar
 
 
 def rates(

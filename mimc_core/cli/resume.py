@@ -10,7 +10,7 @@ from mimc_core.cli import options
 from mimc_core.cli.run import finish
 from mimc_core.cli.stopping import TerminalStop
 from mimc_core.cli.terminal import show
-from mimc_core.display.progress import progress_bar
+from mimc_core.engine.progress_bar import progress_bar
 
 
 def resume(

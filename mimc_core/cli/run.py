@@ -11,8 +11,8 @@ from mimc_core.cli.stopping import TerminalStop, abandoning_after
 from mimc_core.cli.terminal import ExitStatus, complain, show
 from mimc_core.config.jobs import make_job
 from mimc_core.config.values import positive_number
-from mimc_core.display.progress import progress_bar
 from mimc_core.engine.loop import PLAN_SECONDS
+from mimc_core.engine.progress_bar import progress_bar
 from mimc_core.errors import ConfigError
 from mimc_core.result import Result
 

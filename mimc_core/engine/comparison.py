@@ -21,7 +21,7 @@ from mimc_core.engine.progress import Progress
 from mimc_core.errors import ConfigError, MimcError, where_raised
 from mimc_core.outputs import Form, flat
 from mimc_core.planning.goal import positive
-from mimc_core.result import Comparison, ComparisonRow, Plan, Result, form_of, per_output
+from mimc_core.result import Comparison, ComparisonRow, Plan, Result, form_of
 
 PREDICT_ABOVE_SECONDS = 3.0
 
@@ -197,7 +197,7 @@ def _in_order(exact: Any, run: Result) -> Any:
 
 
 def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> ComparisonRow:
-    estimates = np.array([per_output(run.estimate) for run in runs])
+    estimates = np.array([flat(run.estimate) for run in runs])
     warnings = [text for run in runs for text in run.warnings]
     try:
         errors = estimates - _in_order(exact, runs[0])
@@ -219,7 +219,7 @@ def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> Com
         seconds=fmean(run.seconds - run.compile_seconds for run in runs),
         tol2_work=tol * tol * work,
         estimate=Form.of(runs[0].estimate).shaped(means),
-        rmse=worst_rms([per_output(run.rmse) for run in runs]),
+        rmse=worst_rms([flat(run.rmse) for run in runs]),
         true_error=worst_rms(errors),
         warnings=list(dict.fromkeys(warnings)),
     )

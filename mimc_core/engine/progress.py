@@ -43,10 +43,6 @@ class Progress:
         return None if self._model is None else self._model.rmse
 
     @property
-    def forecast_work(self) -> float | None:
-        return None if self.forecast is None else self.forecast.work
-
-    @property
     def forecast_range(self) -> tuple[float, float] | None:
         """The range of the run's total seconds; None while it is too early to tell."""
         return self.forecast.seconds_range if self.forecast and self.forecast.settled else None

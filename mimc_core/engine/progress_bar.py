@@ -4,42 +4,22 @@ import html
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Protocol
 
 import numpy as np
 
 from mimc_core.display.wording import duration_range, with_error
-from mimc_core.indices import Floats
+from mimc_core.engine.progress import Progress, Watcher
 
 _REDRAWS_A_SECOND = 5
 
 Draw = Callable[[float, str], None]
 
 
-class Progress(Protocol):
-    """What the bar reads of what a run tells its watchers. Outputs are flat."""
-
-    @property
-    def seconds(self) -> float: ...
-    @property
-    def work(self) -> float: ...
-    @property
-    def round_fraction(self) -> float: ...
-    @property
-    def estimate(self) -> Sequence[float] | Floats | None: ...
-    @property
-    def rmse(self) -> Sequence[float] | Floats | None: ...
-    @property
-    def forecast_work(self) -> float | None: ...
-    @property
-    def forecast_range(self) -> tuple[float, float] | None: ...
-
-
 @contextmanager
-def progress_bar(label: str = "starting") -> Iterator[list[Callable[[Progress], None]]]:
+def progress_bar(label: str = "starting") -> Iterator[list[Watcher]]:
     """The watchers that draw a bar: none unless in a notebook, or standard error is a terminal."""
     bar = _notebook_bar if _in_notebook() else _terminal_bar if sys.stderr.isatty() else None
     if bar is None:
@@ -50,7 +30,7 @@ def progress_bar(label: str = "starting") -> Iterator[list[Callable[[Progress], 
 
 
 def _fraction(progress: Progress) -> float:
-    forecast = progress.forecast_work
+    forecast = progress.forecast.work if progress.forecast else None
     # The forecast can be low, and a bar that is once full stops its clock.
     return min(progress.work / forecast if forecast else progress.round_fraction, 0.99)
 
