@@ -10,11 +10,11 @@ from mimc_core.inference.assumptions import Assumptions, Tolerances
 from mimc_core.inference.convergence import Differences, Doubt, Verdict, doubts
 from mimc_core.inference.decay import Decay, Measurements, with_caution
 from mimc_core.inference.empirical import EmpiricalMoments, ratio
+from mimc_core.inference.excess import cancellations, excess_over, ridges
 from mimc_core.inference.failures import failure_allowances
 from mimc_core.inference.gains import fitted_gains
 from mimc_core.inference.lattice import Levels, lattice_of
 from mimc_core.inference.pooling import Pools
-from mimc_core.inference.ridges import ridge_excess
 
 # Priors on the fall per level, in bits: a centre and a scale.
 _SPREAD_RATE = 0.75, 0.75
@@ -183,7 +183,12 @@ class ErrorModel:
         log_errors = self.mean_decay.margin_log_error(self.means.at(self.lattice.margin_levels))
         self.mean_factor = with_caution(np.ones(len(z)), log_errors, self.caution)
         """What the sizes in `means` are multiplied by."""
-        self.excess = ridge_excess(self.lattice, self.mean_decay, self.means, self.caution)
+        mean = self.empirical.mean
+        signs = np.sign(self.pools.pooled(mean[:, : part.stop] * mean[:, self.lattice.parents]))
+        lines = ridges(self.lattice, self.mean_decay, self.caution) + cancellations(
+            self.lattice, np.sqrt(squares), np.sqrt(variance * self.gains / n), signs
+        )
+        self.excess = excess_over(self.means, self.lattice, lines)
         self.pooled_bias = self.mean_factor * self.means.outside() + sum(self.excess.values())
 
     def predicted_means(self, levels: Levels) -> Floats:

@@ -20,7 +20,9 @@ ROOT_SAMPLES = 16
 """A value gets this many times the fewest samples, since no trend predicts its variance."""
 _DEPARTURE_SAMPLES = 64  # miss what happens on one input in ten once in 850 runs
 _DEPARTURE_SHARE = 0.25  # of a budget, the most that they may take
-_ZERO_VARIANCE_SAMPLES = 16  # for a difference that has not varied, though its parent has
+_OFF_TREND_SAMPLES = 16
+"""For a difference that has not varied though its parent has, or that lies on a rise."""
+_MATTERS = 0.25  # of a tolerance, for the top of a rise
 
 
 class Prediction(NamedTuple):
@@ -74,9 +76,17 @@ class Predictions:
             points = np.maximum(empirical.samples // self.replicates, 1)
             self.variances /= imbalance(points, self.slopes)
         varies, above = empirical.variance[outputs[0]] > 0, model.lattice.parents
-        self._zero_variance = {
+        self._off_trend = {
             empirical.terms[at] for at, row in enumerate(above) if row and varies[row] > varies[at]
         }
+        for d in np.flatnonzero(~model.lattice.is_finite & (model.lattice.finest > 1)).tolist():
+            rows = model.lattice.axis(d)
+            squares = (empirical.mean[:, rows] ** 2 + empirical.variance[:, rows])[outputs]
+            peaks = squares.argmax(axis=1) * (
+                squares.max(axis=1) > (_MATTERS * units[outputs]) ** 2
+            )
+            if peaks.any():
+                self._off_trend.update(empirical.terms[at] for at in rows[: peaks.max() + 1])
         self._predicted: dict[Index, Prediction] = {}
         values = [term for term in empirical.summands if not term.differenced]
         self._value_floor = self._affordable(ROOT_SAMPLES * self.fewest, values, 1)
@@ -116,7 +126,7 @@ class Predictions:
         least = self.fewest if term.differenced else self._value_floor
         if len(term.differenced) == 1 and self.setting.last[term.differenced[0]] is not None:
             least = self._departure_floor
-        return max(least, _ZERO_VARIANCE_SAMPLES) if term in self._zero_variance else least
+        return max(least, _OFF_TREND_SAMPLES) if term in self._off_trend else least
 
     def table(self, terms: list[Term], variances: Floats, slopes: Floats, at: Floats) -> Allocation:
         """`variances` hold when the terms have `at` samples."""
