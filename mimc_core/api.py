@@ -16,10 +16,11 @@ from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert, positive_number
-from mimc_core.engine.long_run_notice import LongRunNotice, log
-from mimc_core.engine.loop import PLAN_SECONDS, predict, result_so_far, solve
+from mimc_core.engine.loop import PLAN_SECONDS, predict, solve
+from mimc_core.engine.notices import LongRunNotice, log, notices
 from mimc_core.engine.progress import Watcher
 from mimc_core.engine.progress_bar import progress_bar
+from mimc_core.engine.so_far import result_so_far
 from mimc_core.engine.stopping import Stop
 from mimc_core.engine.survey import survey
 from mimc_core.errors import ConfigError
@@ -51,6 +52,9 @@ def estimate(
     min_samples: int | None = None,
     retries: int = 0,
     max_failed: float = 0.0,
+    solve_timeout: float | Iterable[float] | None = None,
+    run_ahead: bool | None = None,
+    keep_samples: bool | None = None,
     progress: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
@@ -84,6 +88,9 @@ def estimate(
         samples=samples,
         retries=retries,
         max_failed=max_failed,
+        solve_timeout=solve_timeout,
+        run_ahead=run_ahead,
+        keep_samples=keep_samples,
         progress=progress,
         out=out,
     )
@@ -196,9 +203,9 @@ def run_job(job: Job, watchers: Sequence[Watcher] = ()) -> Result:
     ledger, reason = Ledger(), "interrupted by Ctrl-C"
     try:
         with prefixing_problem_keys(job):
-            return solve(job, ledger, [LongRunNotice(), *watchers])
+            return solve(job, ledger, [*notices(job), *watchers])
     except KeyboardInterrupt:
-        _log_so_far(reason, result_so_far(job, ledger.state, reason))
+        _log_so_far(reason, result_so_far(job, ledger, reason))
         raise
 
 

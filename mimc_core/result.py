@@ -180,6 +180,8 @@ class Result(_Record):
     failures: list[Failure] = attrs.field(factory=list)
     compile_seconds: float = 0.0
     """The part of `seconds` that this process spent compiling."""
+    unused_work: float = 0.0
+    """What idle workers solved ahead and the run did not need. It is no part of `work`."""
 
 
 @attrs.frozen(kw_only=True)

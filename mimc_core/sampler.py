@@ -114,3 +114,7 @@ class Sampler(ABC):
     def max_batch(self, index: Index) -> int | None:
         """The most samples to ask for in one call, if a solve needs much memory per sample."""
         return None
+
+    def cores(self, index: Index) -> int:
+        """The cores that one solve at `index` takes. A run counts them against its workers."""
+        return 1

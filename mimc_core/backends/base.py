@@ -16,6 +16,16 @@ class Backend(ABC):
     `concurrent.futures.BrokenExecutor`.
     """
 
+    @property
+    def replaces_workers(self) -> bool:
+        """Whether the executor goes on when a solve kills its worker."""
+        return False
+
+    @property
+    def ends_calls(self) -> bool:
+        """Whether leaving `open` ends the calls under way. If so, runs solve ahead by default."""
+        return False
+
     @abstractmethod
     def open(self) -> AbstractContextManager[tuple[Executor, Capacity]]:
         """The executor, and how many tasks it runs at once.
@@ -23,6 +33,14 @@ class Backend(ABC):
         Where workers come and go, give a quick function that returns their present number. So that
         a run can end on time, neither entering, submitting nor leaving should wait for a worker.
         """
+
+    def enlist(self) -> None:  # noqa: B027
+        """Called before a run touches any file. A process that is to be a worker never returns."""
+
+    @classmethod
+    def hint(cls) -> str:
+        """A warning for a run on another backend, if there are signs that this one was meant."""
+        return ""
 
     @classmethod
     def adopt(cls, thing: object, workers: int | None) -> "Backend | None":

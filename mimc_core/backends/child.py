@@ -18,7 +18,8 @@ from mimc_core.sampling.warm_up import load_kernels
 
 def serve() -> None:
     # Not SIG_IGN, which a solver started by the sampler would inherit.
-    signal.signal(signal.SIGINT, lambda *_: None)
+    for number in signal.SIGINT, getattr(signal, "SIGUSR1", signal.SIGINT):
+        signal.signal(number, lambda *_: None)
     # The pipes move out of the sampler's way. What it prints goes to standard error.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

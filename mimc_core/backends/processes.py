@@ -4,16 +4,16 @@ Each is a fresh interpreter with its own pipes. Unlike the pools of `multiproces
 fork and does not run the main script again; unlike those and loky's, one death stops no other.
 """
 
-import logging
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    InvalidStateError,
+    ThreadPoolExecutor,
+)
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -21,14 +21,9 @@ import attrs
 
 from mimc_core.backends.base import Backend
 from mimc_core.backends.local import check_workers, usable_cores
+from mimc_core.backends.parent import Child, Died
 
-log = logging.getLogger("mimc")
-
-_ATTEMPTS = 3
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")  # OpenBLAS and MKL fall back on the first
-_START = (
-    "import sys; sys.path[:] = sys.argv[1:]; from mimc_core.backends.child import serve; serve()"
-)
 
 
 @attrs.frozen
@@ -40,6 +35,14 @@ class Processes(Backend):
     def __attrs_post_init__(self) -> None:
         check_workers(self.workers)
 
+    @property
+    def replaces_workers(self) -> bool:
+        return True
+
+    @property
+    def ends_calls(self) -> bool:
+        return True
+
     @contextmanager
     def open(self) -> Iterator[tuple[Executor, int]]:
         workers = self.workers or usable_cores()
@@ -48,97 +51,63 @@ class Processes(Backend):
             yield pool, workers
 
 
-class _WorkerTraceback(Exception):
-    pass
-
-
-class _Child:
-    def __init__(self, threads: int) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=dict.fromkeys(_THREAD_LIMITS, str(threads)) | dict(os.environ),
-            start_new_session=True,  # out of reach of the terminal's Ctrl-C, from the very start
-        )
-        self._function: object = None
-
-    def call(self, function: Callable[..., Any], *arguments: Any) -> bytes | None:
-        """The pickled answer, or None if the process has died."""
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests
-        assert answers
-        request = pickle.dumps((None if function is self._function else function, *arguments))
-        self._function = function
-        try:
-            pickle.dump(request, requests)
-            requests.flush()
-            answer: bytes = pickle.load(answers)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        return answer
-
-    def kill(self) -> None:
-        """End the process, and any solver that it started."""
-        if self._process.returncode is None and hasattr(os, "killpg"):
-            with suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
-
-    def reap(self) -> str:
-        """Release what the process held, and say how it ended."""
-        self.kill()
-        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-            with suppress(OSError):
-                pipe.close()
-        status = self._process.wait()
-        return f"exit status {status}" if status >= 0 else f"signal: {signal.strsignal(-status)}"
-
-
 class _Pool(Executor):
+    """A future stays pending while it runs, and cancelling it then ends its process."""
+
     def __init__(self, workers: int) -> None:
-        self._workers, self._threads = workers, max(usable_cores() // workers, 1)
+        self._workers = workers
+        self._limits = dict.fromkeys(_THREAD_LIMITS, str(max(usable_cores() // workers, 1)))
         self._callers = ThreadPoolExecutor(workers, "mimc")
-        self._idle: queue.LifoQueue[_Child] = queue.LifoQueue()  # the last used is the warmest
-        self._children: set[_Child] = set()
+        self._idle: deque[Child] = deque()  # the last used is the warmest
+        self._busy: dict[Future[Any], Child] = {}
         self._lock, self._closed = threading.Lock(), False
 
     def start(self) -> None:
-        for child in reversed([self._spawn() for _ in range(self._workers)]):
-            self._idle.put(child)
+        for _ in range(self._workers):
+            self._idle.appendleft(Child(self._limits))
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return self._callers.submit(self._call, fn, args, kwargs)
+        future: Future[Any] = Future()
+        future.add_done_callback(self._end_call)
+        self._callers.submit(self._serve, future, fn, args, kwargs)
+        return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with self._lock:
-            self._closed = True
-            for child in self._children:
-                child.kill()
-        self._callers.shutdown(cancel_futures=True)
-        for child in self._children:
+            self._closed, running = True, list(self._busy)
+        for future in running:
+            future.cancel()
+        self._callers.shutdown()
+        for child in self._idle:
+            child.kill()
+        for child in self._idle:
             child.reap()
 
-    def _spawn(self) -> _Child:
-        self._children.add(child := _Child(self._threads))
-        return child
+    def _end_call(self, future: Future[Any]) -> None:
+        with self._lock:
+            if child := self._busy.get(future):
+                child.stop()
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        child, deaths = self._idle.get(), 0
+    def _serve(self, future: Future[Any], *call: Any) -> None:
+        with suppress(InvalidStateError):  # it was cancelled
+            try:
+                future.set_result(self._call(future, *call))
+            except Died as death:
+                future.set_exception(BrokenExecutor(f"a worker process died ({death})"))
+            except BaseException as error:
+                future.set_exception(error)
+
+    def _call(self, future: Future[Any], *call: Any) -> Any:
+        with self._lock:
+            if self._closed or future.cancelled():
+                raise BrokenExecutor("the run is over")
+            self._busy[future] = child = self._idle.pop() if self._idle else Child(self._limits)
         try:
-            while (answer := child.call(function, *arguments)) is None:
-                with self._lock:
-                    if self._closed:
-                        raise BrokenExecutor("the run is over")
-                    ending, deaths = child.reap(), deaths + 1
-                    self._children.remove(child)
-                    child = self._spawn()
-                if deaths == _ATTEMPTS:
-                    raise BrokenExecutor(f"{deaths} worker processes died in turn ({ending})")
-                log.warning("a worker process died (%s); its batches run again", ending)
+            return child.call(*call)
         finally:
-            self._idle.put(child)
-        result, trace = pickle.loads(answer)
-        if trace:
-            raise result from _WorkerTraceback(f"\n{trace}")
-        return result
+            with self._lock:
+                del self._busy[future]
+                if is_usable := not child.is_stopped:
+                    self._idle.append(child)
+            if not is_usable:
+                child.reap()

@@ -1,4 +1,4 @@
-"""The state in a checkpoint of format 2, the one that is written. It is exact to the bit."""
+"""The state in a checkpoint of format 2 or 3. It is exact to the bit."""
 
 from typing import Any
 
@@ -13,26 +13,26 @@ from mimc_core.outputs import Form
 from mimc_core.storage.packing import from_base64, to_base64
 
 
-def _packed(array: Floats) -> dict[str, Any]:
+def packed_array(array: Floats) -> dict[str, Any]:
     return {"shape": array.shape, "float64": to_base64(array)}
 
 
-def _unpacked(record: dict[str, Any]) -> Floats:
+def unpacked_array(record: dict[str, Any]) -> Floats:
     return from_base64(record["float64"]).reshape(record["shape"])
 
 
-def _packed_moments(moments: Moments) -> dict[str, Any]:
+def packed_moments(moments: Moments) -> dict[str, Any]:
     """The replicates that have no sample yet all hold one mean, which is stored once."""
     rows = moments.rows[:, np.unique(_sources(moments.counts))]
     return {
-        "counts": _packed(moments.counts),
-        "rows": _packed(rows),
-        "cross": _packed(moments.cross),
+        "counts": packed_array(moments.counts),
+        "rows": packed_array(rows),
+        "cross": packed_array(moments.cross),
     }
 
 
-def _unpacked_moments(record: dict[str, Any]) -> Moments:
-    counts, rows, cross = (_unpacked(record[key]) for key in Moments._fields)
+def unpacked_moments(record: dict[str, Any]) -> Moments:
+    counts, rows, cross = (unpacked_array(record[key]) for key in Moments._fields)
     columns = np.unique(_sources(counts), return_inverse=True)[1]
     return Moments(counts, np.ascontiguousarray(rows[:, columns]), cross)
 
@@ -43,19 +43,25 @@ def _sources(counts: Floats) -> list[int]:
     return [0, 1, 2, 3, *(4 + r for r in replicates if len(counts) > 1)]
 
 
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+def as_tuples(value: Any) -> Any:
+    return tuple(map(as_tuples, value)) if isinstance(value, list) else value
 
 
-def _probe_record(probe: Probe) -> dict[str, Any]:
-    record = attrs.asdict(probe) | {"form": probe.form.to_json(), "state": _packed(probe.state)}
+def probe_record(probe: Probe) -> dict[str, Any]:
+    record = attrs.asdict(probe) | {
+        "form": probe.form.to_json(),
+        "state": packed_array(probe.state),
+    }
     record["first"], _ = record.pop("fingerprint"), record.pop("held")
     return record
 
 
-def _read_probe(record: dict[str, Any]) -> Probe:
-    fields = {key: _tuples(value) for key, value in record.items()}
-    fields["form"], fields["state"] = Form.from_json(record["form"]), _unpacked(record["state"])
+def read_probe(record: dict[str, Any]) -> Probe:
+    fields = {key: as_tuples(value) for key, value in record.items()}
+    fields["form"], fields["state"] = (
+        Form.from_json(record["form"]),
+        unpacked_array(record["state"]),
+    )
     fields["fingerprint"] = fields.pop("first", "")
     return Probe(**fields)
 
@@ -64,23 +70,23 @@ def _tally_record(tally: Tally) -> dict[str, Any]:
     # The moments of an unfinished batch follow from its samples.
     closed = tally.moments if tally.unfinished is None else tally.earlier
     return {
-        "moments": closed and _packed_moments(closed),
-        "unfinished": None if tally.unfinished is None else _packed(tally.unfinished),
+        "moments": closed and packed_moments(closed),
+        "unfinished": None if tally.unfinished is None else packed_array(tally.unfinished),
         "replicates": len(tally.moments.counts),
         "taken": tally.taken,
         "failures": tally.failures,
         "witness": tally.first_differing,
         "seconds": tally.seconds,
         "drawn": tally.drawn,
-        "first": [tally.reference[0], _packed(tally.reference[1])],
+        "first": [tally.reference[0], packed_array(tally.reference[1])],
     }
 
 
 def _read_tally(record: dict[str, Any], probe: Probe) -> Tally:
-    moments = record["moments"] and _unpacked_moments(record["moments"])
+    moments = record["moments"] and unpacked_moments(record["moments"])
     earlier = unfinished = None
     if record["unfinished"]:
-        earlier, unfinished = moments, _unpacked(record["unfinished"])
+        earlier, unfinished = moments, unpacked_array(record["unfinished"])
         start = record["taken"] - unfinished.shape[1]
         batch = Moments.of(unfinished, start, record["replicates"], probe.blocks)
         moments = earlier.merged(batch) if earlier else batch
@@ -89,26 +95,26 @@ def _read_tally(record: dict[str, Any], probe: Probe) -> Tally:
         taken=record["taken"],
         seconds=record["seconds"],
         drawn=record["drawn"],
-        reference=(record["first"][0], _unpacked(record["first"][1])),
+        reference=(record["first"][0], unpacked_array(record["first"][1])),
         earlier=earlier,
         unfinished=unfinished,
-        failures=_tuples(record["failures"]),
+        failures=as_tuples(record["failures"]),
         first_differing=record["witness"],
     )
 
 
-def _read_term(record: dict[str, Any]) -> Term:
+def read_term(record: dict[str, Any]) -> Term:
     return Term(tuple(record["levels"]), tuple(record["below"]))
 
 
 def _read_index_set(record: list[Any]) -> IndexSet:
-    indices, skipped = _tuples(record)
+    indices, skipped = as_tuples(record)
     return IndexSet(frozenset(indices), skipped)
 
 
 def state_record(state: State) -> dict[str, Any]:
     return {
-        "probe": state.probe and _probe_record(state.probe),
+        "probe": state.probe and probe_record(state.probe),
         "audits": state.audits,
         "other_work": state.other_work,
         "keeps_levels": state.keeps_levels,
@@ -123,18 +129,18 @@ def state_record(state: State) -> dict[str, Any]:
 
 
 def read_state(record: dict[str, Any]) -> State:
-    probe = record["probe"] and _read_probe(record["probe"])
+    probe = record["probe"] and read_probe(record["probe"])
     return State(
         probe=probe,
         audits=tuple(record["audits"]),
         other_work=record["other_work"],
         keeps_levels=record["keeps_levels"],
         approximations=record.get("approximations", {}),
-        tallies={_read_term(each): _read_tally(each, probe) for each in record["tallies"]},
+        tallies={read_term(each): _read_tally(each, probe) for each in record["tallies"]},
         index_set=_read_index_set(record["index_set"]),
         next_set=_read_index_set(record["next_set"]),
         orders={
-            _read_term(each): Order(each["samples"], each["batch"]) for each in record["orders"]
+            read_term(each): Order(each["samples"], each["batch"]) for each in record["orders"]
         },
         rounds=record["rounds"],
         seconds=record["seconds"],

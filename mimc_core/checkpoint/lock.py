@@ -48,6 +48,23 @@ def hold(directory: Path) -> Iterator[None]:
         _held.remove(path)
 
 
+def is_held(directory: Path) -> bool | None:
+    """Whether a run is live there, or None if that cannot be told. It disturbs no run."""
+    path = (directory / LOCK).resolve()
+    with _guard:  # closing the file would free a lock of this process
+        if path in _held or not path.exists():
+            return path in _held
+        try:
+            with open(path, "rb") as file:
+                os.lockf(file.fileno(), os.F_TEST, 0)
+        except BlockingIOError:
+            return True
+        except (OSError, AttributeError) as error:
+            # Some systems say "denied" for a lock that is held. Opening names the file.
+            return (isinstance(error, PermissionError) and error.filename is None) or None
+    return False
+
+
 def _lock(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt

@@ -2,12 +2,15 @@
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 
-from mimc_core.checkpoint import format_1, format_2, store
+from mimc_core.checkpoint import format_1, format_2, format_3, store
 from mimc_core.errors import ConfigError
+from mimc_core.ledger.entries import Batch, Solved
 from mimc_core.ledger.state import State
 from mimc_core.result import Result
 from mimc_core.storage import from_record, to_record
@@ -19,6 +22,11 @@ class Checkpoint:
     result: Result
     """The result so far. Its `config` defines the run."""
     finished: bool
+    waiting: Sequence[Solved | Batch] = ()
+    """What is on the ledger's shelf, and not in the file of samples."""
+    abandoned_work: float = 0.0
+    told: Sequence[Any] = ()
+    """The records of calls that were told by hand, and that wait for others."""
 
 
 def save(directory: Path, checkpoint: Checkpoint) -> None:
@@ -26,6 +34,9 @@ def save(directory: Path, checkpoint: Checkpoint) -> None:
         "finished": checkpoint.finished,
         "result": to_record(checkpoint.result),
         "state": format_2.state_record(checkpoint.state),
+        "waiting": [format_3.samples_record(each) for each in checkpoint.waiting],
+        "abandoned_work": checkpoint.abandoned_work,
+        "told": checkpoint.told,
     }
     store.write(directory, record)
 
@@ -36,7 +47,14 @@ def load(directory: Path) -> Checkpoint:
         record = json.loads(body)
         state = record["state"]
         state = (format_2 if "index_set" in state else format_1).read_state(state)
-        return Checkpoint(state, from_record(record["result"]), record["finished"])
+        return Checkpoint(
+            state,
+            from_record(record["result"]),
+            record["finished"],
+            [format_3.read_samples_record(each) for each in record.get("waiting", ())],
+            record.get("abandoned_work", 0.0),
+            record.get("told", ()),
+        )
     except (ValueError, TypeError, LookupError) as error:
         raise ConfigError(f"the checkpoint in {directory} is not a run's ({error!r})") from error
 

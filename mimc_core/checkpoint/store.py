@@ -13,7 +13,7 @@ from mimc_core.errors import ConfigError
 
 log = logging.getLogger("mimc")
 
-FORMAT = 2
+FORMAT = 3
 _MOST_PLAIN_BYTES = 2**23
 LATEST, PREVIOUS, UNFINISHED = "checkpoint.jsonl", "checkpoint.previous.jsonl", "checkpoint.tmp"
 
@@ -79,6 +79,14 @@ def read(directory: Path) -> bytes:
         f"{directory} holds no saved run. Name the directory that was given as --out; if that run "
         "ended before its first checkpoint, nothing was sampled, so start it again with `mimc run`"
     )
+
+
+def stamp(directory: Path) -> tuple[int, ...]:
+    """It changes whenever a checkpoint is written."""
+    with suppress(OSError):
+        found = (directory / LATEST).stat()
+        return found.st_ino, found.st_size, found.st_mtime_ns
+    return ()
 
 
 def remove(directory: Path) -> None:

@@ -17,7 +17,7 @@ from types import FrameType
 from mimc_core.backends.inline import abandon_task, is_in_task
 from mimc_core.cli.terminal import ExitStatus, end_at_once
 from mimc_core.compiling import clock_without_compiling
-from mimc_core.engine.stopping import Stop
+from mimc_core.engine.stopping import WARNING, Stop
 
 _ERASE_BAR = b"\r\x1b[K"
 _OVERDUE = getattr(signal, "SIGURG", None)  # ignored by default, so harmless if it comes late
@@ -26,6 +26,7 @@ _PATIENCE_SECONDS = 1.0
 _STATUSES = {
     signal.SIGINT: 128 + signal.SIGINT,
     signal.SIGTERM: 128 + signal.SIGTERM,
+    WARNING: 128 + (WARNING or 0),
     _OVERDUE: ExitStatus.STOPPED_SHORT,
 }
 

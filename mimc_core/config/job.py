@@ -16,6 +16,11 @@ class Job(Design):
     backend: Backend
     seed: int
     retries: int = 0
+    run_ahead: bool = False
+    keep_samples: bool | None = None
+    """None keeps those of slow solves, up to a limit."""
+    solve_timeout: tuple[float, ...] = ()
+    """By level. The last holds for all higher ones."""
     config: dict[str, Any] = attrs.field(factory=dict)
 
     def __attrs_post_init__(self) -> None:

@@ -64,7 +64,8 @@ def make_job(
         cost, record["cost"] = COST.build(config["cost"])
         statistic, record["statistic"] = STATISTIC.build(config["statistic"])
         backend, record["backend"] = BACKEND.build(_with_workers(config["backend"], settings))
-    name = config["problem"]["name"]
+    backend.enlist()
+    name, timeout = config["problem"]["name"], settings.solve_timeout or ()
     return Job(
         sampler=sampler,
         name=name if isinstance(name, str) else type(sampler).__name__,
@@ -77,6 +78,9 @@ def make_job(
         seed=settings.seed,
         statistic=statistic,
         retries=settings.retries,
+        run_ahead=backend.ends_calls if settings.run_ahead is None else settings.run_ahead,
+        keep_samples=settings.keep_samples,
+        solve_timeout=timeout if isinstance(timeout, tuple) else (timeout,),
         max_failed=settings.max_failed,
         min_samples=settings.min_samples,
         config=record,

@@ -21,6 +21,12 @@ def _is_share(_: object, field: Any, value: float) -> None:
         raise ConfigError.expected(field.name, "a share of the samples, from 0 to below 1", value)
 
 
+def _are_seconds(_: object, field: Any, value: float | tuple[float, ...] | None) -> None:
+    if value is not None and not min(value if isinstance(value, tuple) else [value], default=0) > 0:
+        what = "a positive number of seconds, or a list with one for each level"
+        raise ConfigError.expected(field.name, what, value)
+
+
 @attrs.frozen(kw_only=True)
 class Settings:
     tol: float | tuple[float, ...] | dict[str, float] | None = None
@@ -35,4 +41,9 @@ class Settings:
     min_samples: int | None = attrs.field(default=None, validator=_at_least(2))
     retries: int = attrs.field(default=0, validator=_at_least(0))
     max_failed: float = attrs.field(default=0.0, validator=_is_share)
+    solve_timeout: float | tuple[float, ...] | None = attrs.field(
+        default=None, validator=_are_seconds
+    )
+    run_ahead: bool | None = None
+    keep_samples: bool | None = None
     workers: int | None = attrs.field(default=None, validator=_at_least(1))

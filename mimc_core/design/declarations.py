@@ -1,7 +1,7 @@
 """A sampler's optional methods, read so that a slip in one is named before it can cost a run."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from mimc_core.errors import ConfigError
@@ -11,7 +11,8 @@ from mimc_core.sampler import Rates, Sampler
 
 MAX_DIRECTIONS = 12
 _METHODS = [name for name, each in vars(Sampler).items() if callable(each) and name[0] != "_"]
-_METHODS.remove("coordinates")  # samplers may have an attribute of their own by that name
+_METHODS.remove("coordinates")  # samplers may have attributes of their own by these names
+_METHODS.remove("cores")
 
 
 def check_declarations(sampler: Sampler, name: str) -> None:
@@ -60,6 +61,19 @@ def fixed_batch(sampler: Sampler, index: Index) -> int:
 
 def coordinates(sampler: Sampler) -> Any:
     return sampler.coordinates() if callable(sampler.coordinates) else None
+
+
+def cores(sampler: Sampler, index: Index) -> int:
+    if not callable(sampler.cores):
+        return 1
+    try:
+        count: Any = sampler.cores(index)
+    except (TypeError, IndexError) as error:
+        advice = "it takes a tuple of levels, and returns a whole number"
+        raise ConfigError(f"{error}; {advice}", f"cores({index})") from error
+    if not isinstance(count, Real) or not float(count) >= 1 or float(count) % 1:
+        raise ConfigError.expected(f"cores({index})", "a whole number of at least 1", count)
+    return int(float(count))
 
 
 def output_names(sampler: Sampler) -> list[str] | None:

@@ -67,7 +67,10 @@ def outcome(result: Result) -> str:
 
 def _spent(result: Measured) -> str:
     apart = f" and {duration(result.compile_seconds)} of compiling" * (result.compile_seconds > 0)
-    return f"in {duration(result.seconds - result.compile_seconds)}{apart}, work {result.work:.3g}"
+    work = f"work {result.work:.3g}"
+    if isinstance(result, Result) and result.unused_work:
+        work += f" and {result.unused_work:.3g} unused"
+    return f"in {duration(result.seconds - result.compile_seconds)}{apart}, {work}"
 
 
 def sampled(result: RatesResult) -> str:

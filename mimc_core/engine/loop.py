@@ -4,16 +4,13 @@ import math
 from collections.abc import Sequence
 
 from mimc_core.config.job import Job
-from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.clock import TimeLimit
 from mimc_core.engine.judging import judge
 from mimc_core.engine.progress import Progress, Watcher
-from mimc_core.engine.results import summarise
 from mimc_core.engine.run import Run
 from mimc_core.engine.session import drive
 from mimc_core.engine.stopping import Interrupted, Reason
 from mimc_core.ledger.ledger import Ledger
-from mimc_core.ledger.state import State
 from mimc_core.planning.forecast import forecast
 from mimc_core.result import Plan, PlannedIndex, Result
 
@@ -24,18 +21,12 @@ _PLAN_SHARE = 0.03
 
 def solve(job: Job, ledger: Ledger | None = None, watchers: Sequence[Watcher] = ()) -> Result:
     """Run `job` to its goal, going on from what the `ledger` has."""
-    return _finish(Run(job, ledger), watchers)
+    return _finish(Run(job, ledger), watchers, ahead=job.run_ahead)
 
 
-def result_so_far(job: Job, state: State, reason: str) -> Result:
-    """What a run would report if `reason` stopped it now."""
-    hierarchy = Hierarchy(job)
-    return summarise(job, hierarchy, state, judge(hierarchy, state), Reason(reason))
-
-
-def _finish(run: Run, watchers: Sequence[Watcher]) -> Result:
+def _finish(run: Run, watchers: Sequence[Watcher], *, ahead: bool = False) -> Result:
     try:
-        drive(run, watchers)
+        drive(run, watchers, ahead=ahead)
     except Interrupted as stop:
         return run.result(stop.reason)
     return run.result()

@@ -134,8 +134,12 @@ def _answer(
     }
 
 
+def caller_of(job: Job) -> Caller:
+    return Caller(job.sampler, job.name, job.sampling, job.seed, job.retries, job.max_failed > 0)
+
+
 def _failures(job: Job, hierarchy: Hierarchy, state: State) -> list[Failure]:
-    caller, probe = Caller(job.sampler, job.name, job.sampling, job.seed), state.probe
+    caller, probe = caller_of(job), state.probe
     return [
         Failure(solves[0], number, how, caller.replay(probe, Piece(term, solves, number, 1)))
         for term, tally in sorted(state.tallies.items())

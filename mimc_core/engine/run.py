@@ -2,31 +2,36 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from mimc_core.config.job import Job
-from mimc_core.design.declarations import check_outputs
+from mimc_core.design.declarations import check_outputs, cores
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.design.setting import setting_of
 from mimc_core.engine.clock import Clock, TimeLimit
 from mimc_core.engine.judging import judge
 from mimc_core.engine.messages import obstacle
-from mimc_core.engine.results import summarise
+from mimc_core.engine.results import caller_of, summarise
+from mimc_core.engine.so_far import result_so_far, unused_work
 from mimc_core.engine.stopping import Reason
-from mimc_core.execution.calls import Caller, Piece
+from mimc_core.errors import ConfigError
+from mimc_core.execution.calls import Piece
+from mimc_core.execution.claims import Claims, Task
 from mimc_core.execution.memory import Memory
 from mimc_core.execution.prices import Prices
-from mimc_core.execution.stages import Errand, Sampling, Stage, Task
+from mimc_core.execution.stages import Errands, Sampling, Stage
 from mimc_core.execution.tasks import Schedule
 from mimc_core.execution.worker import Worker
 from mimc_core.indices import Floats
 from mimc_core.inference.empirical import EmpiricalMoments
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.ledger.ledger import Ledger
-from mimc_core.ledger.state import Order
+from mimc_core.ledger.state import Order, Probe
 from mimc_core.ledger.terms import Term
 from mimc_core.planning.budget import Budget
 from mimc_core.planning.pilot import first_round, pilot_indices
@@ -45,6 +50,13 @@ def checked_hierarchy(job: Job) -> Hierarchy:
     return hierarchy
 
 
+class Audit(NamedTuple):
+    name: str
+    task: Task
+    cost: float
+    """Of each sample that it takes."""
+
+
 class Run:
     """Hands out tasks and takes their answers, in any order, until the job's goal is met:
 
@@ -60,10 +72,10 @@ class Run:
         self.hierarchy = hierarchy = checked_hierarchy(job)
         self.setting = setting_of(hierarchy)
         self.clock = Clock(job.goal.max_seconds, self.ledger.state.seconds, limit)
-        caller = Caller(
-            job.sampler, job.name, job.sampling, job.seed, job.retries, job.max_failed > 0
-        )
-        self.worker = Worker(caller, job.statistic, hierarchy.finest_solve(hierarchy.first_term))
+        self.longest_task = min([self.clock.longest_task, *(t / 2 for t in job.solve_timeout)])
+        root = hierarchy.finest_solve(hierarchy.first_term)
+        self.worker = Worker(caller_of(job), job.statistic, root)
+        self.claims = Claims(self.ledger)
         self.model: ErrorModel | None = None
         """That of the last finished round."""
         self.prices = Prices(hierarchy, self.ledger.state)
@@ -73,21 +85,42 @@ class Run:
         self.done, self._workers = False, 1
         self._obstacle: Reason | None = None
         self._stages = self.course()
-        self._stage: Stage | None = None
+        self.stage: Stage | None = None
 
     def ask(self, workers: int = 1) -> Iterator[Task]:
         """The tasks that are known to be needed, cut to suit that many `workers`."""
         self._workers = workers
-        while not self.done and (self._stage is None or self._stage.done):
-            self._stage = next(self._stages, None)
-            self.done = self._stage is None
-        stage = self._stage
-        while stage and (task := stage.ask(workers)):
-            yield task
+        self.advance()
+        while (stage := self.stage) and (task := stage.ask(workers)):
+            yield self.claims.add(task)
+
+    def advance(self) -> None:
+        """Go on to the first stage that has anything left to solve."""
+        while not self.done and (self.stage is None or self.stage.done):
+            self.stage = next(self._stages, None)
+            self.done = self.stage is None
 
     def tell(self, task: Task, answer: Any) -> None:
-        assert self._stage
-        self._stage.tell(task, answer)
+        self.claims.remove(task)
+        if task.is_errand:
+            self.ledger.shelf.answers[task.key] = answer
+            return
+        for item in answer:
+            self.ledger.shelve(item)
+        if isinstance(self.stage, Sampling):
+            self.stage.absorb(item.term for item in answer)
+
+    def withdraw(self, task: Task, seconds: float) -> None:
+        """A task that was handed out that many `seconds` ago will not be told."""
+        self.claims.remove(task)
+        if isinstance(self.stage, Sampling):
+            self.stage.reschedule()
+        if (term := task.pieces[0].term) and task.probe:
+            samples = min(task.pieces[0].size, seconds / self.prices.seconds(term))
+            self.ledger.shelf.abandoned_work += samples * self.prices.cost(term)
+
+    def cores(self, task: Task) -> int:
+        return max(cores(self.job.sampler, each) for piece in task.pieces for each in piece.solves)
 
     def record_time(self) -> None:
         self.compile_seconds = self.clock.compiling()
@@ -96,8 +129,11 @@ class Run:
     def result(self, reason: Reason | None = None) -> Result:
         """`reason` says what stopped a run that is not done."""
         state, reason = self.ledger.state, reason or self._obstacle
-        model = self.model if self.done else judge(self.hierarchy, state)
-        result = summarise(self.job, self.hierarchy, state, model, reason)
+        if reason and not self.done:
+            result = result_so_far(self.job, self.ledger, reason)
+        else:
+            result = summarise(self.job, self.hierarchy, state, self.model, reason)
+            result = attrs.evolve(result, unused_work=unused_work(self.hierarchy, self.ledger))
         return attrs.evolve(result, compile_seconds=self.compile_seconds)
 
     def budget(self) -> Budget:
@@ -142,16 +178,32 @@ class Run:
     def trial(self) -> Iterator[Stage]:
         """Make the trial solves, unless the ledger has them, and check their outputs."""
         if self.ledger.state.probe is None:
-            yield (errand := Errand(Task("probe", None, [self.worker.trial()])))
-            probe, trials = errand.answer
-            check_outputs(self.job.sampler, self.job.name, probe.form)
-            features = self.hierarchy.features(probe.form)
-            self.ledger.record_probe(probe := features.initialised(probe, trials))
-            made = features.of(trials[None], probe.state)[0]
-            guess = features.linearised(probe, made.mean(0), made.std(0))
-            self.job.goal.tolerances(guess.value, guess.form)  # which must fit those outputs
+            yield Errands(self.ledger, self.claims, task := self.trial_task())
+            probe, trials = self.ledger.shelf.answers[task.key]
+            self.ledger.record_probe(self.completed(probe, trials))
             self.reprice()
+        assert self.ledger.state.probe
+        self.ledger.require(self.ledger.state.probe.setup(self.job.sampling.replicates))
         self.clock.started()
+
+    def trial_task(self) -> Task:
+        return Task("probe", None, [self.worker.trial()])
+
+    def completed(self, probe: Probe, trials: Floats) -> Probe:
+        """`probe` with what the statistic makes of the `trials`."""
+        check_outputs(self.job.sampler, self.job.name, probe.form)
+        features = self.hierarchy.features(probe.form)
+        probe = features.initialised(probe, trials)
+        made = features.of(trials[None], probe.state)[0]
+        guess = features.linearised(probe, made.mean(0), made.std(0))
+        self.job.goal.tolerances(guess.value, guess.form)  # which must fit those outputs
+        return probe
+
+    def pilot(self) -> dict[Term, int]:
+        """The first round's counts, as far as they can be told before the trial has been timed."""
+        with suppress(ConfigError):  # the round itself will raise it
+            return first_round(self.setting, attrs.evolve(self.budget(), pace=0.0)).counts
+        return {}
 
     def order(self, plan: Round) -> None:
         """Make `plan` the round under way."""
@@ -175,8 +227,7 @@ class Run:
         work = sum(n * self.prices.cost(term) for term, n in more.items())
         self.round_work = self.prices.spent(before), work
         while ledger.state.outstanding():
-            schedule = Schedule(ledger, self.hierarchy, self.prices, self.clock.longest_task)
-            yield Sampling(ledger, schedule, self.worker.caller, self.job.max_failed)
+            yield self._sampling()
             self.reprice()
             ledger.replace_failures()
         ledger.close_round()
@@ -184,8 +235,27 @@ class Run:
         slowest = max(map(self.prices.seconds, more), default=0.0)
         self.clock.time_round(self.clock.total() - began, busy, slowest, self._workers)
 
+    def _sampling(self) -> Sampling:
+        ledger, hierarchy, probe = self.ledger, self.hierarchy, self.ledger.state.probe
+        assert probe
+        stage = Sampling(
+            ledger,
+            partial(Schedule, ledger, self.claims, hierarchy, self.prices, self.longest_task),
+            self.worker.caller,
+            hierarchy.features(probe.form),
+            hierarchy.solves,
+            self.job.max_failed,
+        )
+        stage.absorb(ledger.state.orders)
+        return stage
+
     def audit(self) -> Iterator[Stage]:
         """Run each audit in `guards` once, as soon as the samples show a place to run it."""
+        for name, task, cost in self.audits():
+            yield Errands(self.ledger, self.claims, task)
+            self.ledger.record_audit(name, cost * self.ledger.shelf.answers[task.key])
+
+    def audits(self) -> Iterator[Audit]:
         probe, tallies = self.ledger.state.probe, self.ledger.state.tallies
         if not probe or probe.fingerprint:  # its values never repeat
             return
@@ -203,8 +273,7 @@ class Run:
             else:
                 continue
             if self.prices.spent(state) + piece.size * cost <= (self.job.goal.max_work or math.inf):
-                yield (errand := Errand(Task("audit", probe, [piece])))
-                self.ledger.record_audit(name, cost * errand.answer)
+                yield Audit(name, Task("audit", probe, [piece]), cost)
 
     def reprice(self) -> None:
         """Prices hold for a whole stage, so that its progress does not jump about."""

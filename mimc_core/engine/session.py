@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mimc_core.compiling import announcing_compiling
 from mimc_core.display.wording import spell_duration
+from mimc_core.engine.ahead import Ahead
 from mimc_core.engine.progress import Progress, Watcher
 from mimc_core.engine.run import Run
 from mimc_core.engine.stopping import Interrupted, Reason
@@ -19,11 +20,11 @@ _HOPELESS_SECONDS = 365 * 86400.0
 _PATIENCE_SECONDS = 1.0
 
 
-def drive(run: Run, watchers: Sequence[Watcher] = ()) -> None:
+def drive(run: Run, watchers: Sequence[Watcher] = (), *, ahead: bool = False) -> None:
     """Solve the run's tasks until it is done, or raise `Interrupted`."""
     with announcing_compiling(), run.job.backend.open() as pool:
-        runner = Runner(run.worker, *pool)
-        runner.run(run.ask, run.tell, _Session(run, runner, watchers).tick)
+        runner = Runner(run.worker, pool, run, Ahead(run) if ahead else None, run.job.solve_timeout)
+        runner.run(_Session(run, runner, watchers).tick)
 
 
 class _Session:

@@ -1,4 +1,4 @@
-"""How a run stops before it is done: why, and in good order on Ctrl-C or SIGTERM."""
+"""How a run stops before it is done: why, and in good order on Ctrl-C or another signal."""
 
 import os
 import signal
@@ -14,6 +14,8 @@ from mimc_core.engine.progress import Progress
 
 # `timeout` and job schedulers signal a process and then its group: that is one request.
 _SAME_REQUEST_SECONDS = 0.1
+WARNING = getattr(signal, "SIGUSR1", None)
+"""What a batch system can send ahead of a job's time limit."""
 
 
 class Reason(NamedTuple):
@@ -48,7 +50,8 @@ class Stop:
     def reason(self) -> str | None:
         if self.signal is None:
             return None
-        return f"interrupted by {'Ctrl-C' if self.signal == signal.SIGINT else 'SIGTERM'}"
+        name = "Ctrl-C" if self.signal == signal.SIGINT else signal.Signals(self.signal).name
+        return f"interrupted by {name}"
 
     def __call__(self, progress: Progress) -> str | None:
         return self.reason
@@ -78,9 +81,12 @@ class Stop:
     def listening(self) -> Iterator[None]:
         """Only the main thread gets signals, and one that is being ignored stays so."""
         is_main = threading.current_thread() is threading.main_thread()
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if WARNING and signal.getsignal(WARNING) == signal.SIG_DFL:  # else it has another use
+            numbers.append(WARNING)
         before = {
             number: signal.signal(number, self.receive)
-            for number in (signal.SIGINT, signal.SIGTERM)
+            for number in numbers
             if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)
         }
         try:

@@ -1,6 +1,7 @@
 """Calling a sampler: its noise, its values, and what to do when a solve fails."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -64,6 +65,18 @@ def fails_too_often(failed: int, taken: int, share: float) -> bool:
     return sum(n * math.log(n / (p * taken)) for n, p in sides if n) > math.log(1000)
 
 
+class Elsewhere(ABC):
+    """Makes a caller's calls, if its own process does not."""
+
+    @abstractmethod
+    def call(self, caller: "Caller", probe: Probe | None, piece: Piece) -> Values:
+        """As `Caller.call`."""
+
+    def process(self) -> int:
+        """A number for the process that will make this thread's next call."""
+        return 0
+
+
 @attrs.frozen
 class Caller:
     sampler: Sampler
@@ -73,6 +86,7 @@ class Caller:
     retries: int = 0
     keeps_failures: bool = False
     pads: bool = True
+    elsewhere: Elsewhere | None = None
 
     def _size(self, piece: Piece) -> int:
         """Of its call. Beyond the piece come the next samples, whose values are dropped."""
@@ -102,7 +116,8 @@ class Caller:
         except Unusable as fault:
             if fault.check == "shape":
                 raise self.error(probe, piece, fault) from None
-            if self._size(piece) > 1 and (self.retries or self.keeps_failures):
+            may_go_on = self.retries or self.keeps_failures or fault.check == "time"
+            if self._size(piece) > 1 and may_go_on:
                 return attrs.evolve(self, pads=False)._in_parts(probe, piece, tries)
             if (again := self._after_failure(probe, piece, tries, fault.fact)) is None:
                 fault.advice = OCCASIONAL
@@ -149,15 +164,19 @@ class Caller:
 
     def call(self, probe: Probe | None, piece: Piece) -> Values:
         """One call, whose values may be NaN. It may raise `Unusable`."""
-        kind, stream = self._noise_of(piece)
-        noise = kind(
-            self._size(piece), self.seed, stream, piece.start, probe.layout if probe else ()
-        )
+        if self.elsewhere:
+            return self.elsewhere.call(self, probe, piece)
+        noise = self.noise(probe, piece)
         values, form = call_sampler(
             self.sampler, piece.solves, noise, probe.form if probe else None
         )
         declared, held = frozenset(noise._approximations), numbers_held(noise)
         return Values(values[:, : piece.size], form, noise.draws, [], declared, held)
+
+    def noise(self, probe: Probe | None, piece: Piece) -> Noise:
+        kind, stream = self._noise_of(piece)
+        layout = probe.layout if probe else ()
+        return kind(self._size(piece), self.seed, stream, piece.start, layout)
 
     def _noise_of(self, piece: Piece) -> tuple[type[Noise], tuple[int, ...]]:
         return (Noise, _TRIAL_STREAM) if piece.term is None else (self.sampling, piece.term.stream)

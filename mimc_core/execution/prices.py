@@ -39,7 +39,7 @@ class Prices:
                 if coarser := self._growth.coarser(term):
                     seconds = min(seconds, self.seconds(coarser) * self._time_ratio(term, coarser))
                 elif not tally:
-                    trial = probe.seconds if probe else 0
+                    trial = probe.seconds if probe else 1.0  # only ratios count, until then
                     seconds = self._time_ratio(term, self._hierarchy.first_term) * trial
             self._predicted["seconds", term] = max(seconds, 1e-12)
         return self._predicted["seconds", term]

@@ -9,6 +9,7 @@ import heapq
 
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.execution.calls import Piece
+from mimc_core.execution.claims import Claims
 from mimc_core.execution.prices import Prices
 from mimc_core.ledger.ledger import Ledger
 from mimc_core.ledger.state import FEWEST_SAMPLES
@@ -19,24 +20,23 @@ _LAST_TASKS_A_WORKER = 48  # tasks shrink to this share as a round ends, so that
 _SLOW_BATCH_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.002
 _DISPATCH_SECONDS = 0.003  # what a cluster's scheduler spends on a task, while all workers wait
-_TASK_SECONDS_A_WORKER = 0.025  # keeps the driver's load flat as workers are added
+TASK_SECONDS_A_WORKER = 0.025  # keeps the driver's load flat as workers are added
 
 
 class Schedule:
     """All terms advance together, so that a round that is cut short has still lowered the error."""
 
     def __init__(
-        self, ledger: Ledger, hierarchy: Hierarchy, prices: Prices, longest: float
+        self, ledger: Ledger, claims: Claims, hierarchy: Hierarchy, prices: Prices, longest: float
     ) -> None:
-        self._ledger, self._hierarchy, self._longest, state = (
-            ledger,
-            hierarchy,
-            longest,
-            ledger.state,
-        )
-        self._next = {term: state.taken(term) for term in state.orders}
+        self._ledger, self._claims, self._hierarchy = ledger, claims, hierarchy
+        self._longest, state = longest, ledger.state
+        self._next = dict.fromkeys(state.orders, 0)
         self._first = {term: state.batch_start(term) for term in state.orders}
-        left = {term: order.samples - self._next[term] for term, order in state.orders.items()}
+        left = {
+            term: sum(stop - start for start, stop in claims.gaps(term, order.samples))
+            for term, order in state.orders.items()
+        }
         self._guesses = {term: prices.seconds(term) for term in left}
         self._total = self._left = sum(n * self._guesses[term] for term, n in left.items())
         self._queue: list[tuple[float, float, Term]] = []
@@ -52,7 +52,7 @@ class Schedule:
             self._enqueue(term)
         task: list[Piece] = []
         load, share = 0.0, self._share(workers)
-        most = min(share, _TASK_SECONDS_A_WORKER * workers)
+        most = min(share, TASK_SECONDS_A_WORKER * workers)
         while self._queue:
             term = self._queue[0][2]
             piece = self._piece(term, share)
@@ -71,11 +71,8 @@ class Schedule:
         return task
 
     def _enqueue(self, term: Term) -> None:
-        at, first, end = (
-            self._next[term],
-            self._first[term],
-            self._ledger.state.orders[term].samples,
-        )
+        at = self._next[term] = self._claims.gap(term, self._next[term])[0]
+        first, end = self._first[term], self._ledger.state.orders[term].samples
         if at < min(FEWEST_SAMPLES, end):  # these let an index join, after its parents
             heapq.heappush(self._queue, (-1.0, sum(term.levels), term))
         elif at < end:
@@ -90,14 +87,11 @@ class Schedule:
         return max(min(fair, self._longest), _SHORTEST_TASK_SECONDS)
 
     def _piece(self, term: Term, share: float) -> Piece:
-        order, at, tally = (
-            self._ledger.state.orders[term],
-            self._next[term],
-            self._ledger.state.tallies.get(term),
-        )
+        state, (at, limit) = self._ledger.state, self._claims.gap(term, self._next[term])
+        order, tally = state.orders[term], state.tallies.get(term)
         start = at - (at - self._first[term]) % order.batch
         end = min(start + order.batch, order.samples)
-        size, lanes = end - at, self._hierarchy.design.sampler.batch_multiple
+        size, lanes = min(end, limit) - at, self._hierarchy.design.sampler.batch_multiple
         if tally is None:  # the root's first task gives an estimate, whatever hangs after it
             opens_run = not at and term == self._hierarchy.first_term
             size = min(size, max(lanes, FEWEST_SAMPLES * opens_run))

@@ -27,7 +27,7 @@ class Unusable(Exception):
 
     def __init__(
         self,
-        check: Literal["runs", "shape", "finite"],
+        check: Literal["runs", "shape", "finite", "time"],
         fact: str,
         advice: str = "",
         frames: str = "",
@@ -49,7 +49,7 @@ def call_sampler(
     except (Exception, SystemExit) as error:
         fact = f"raised {type(error).__name__} ({error})"
         raise Unusable("runs", fact, frames=where_raised(error)) from error
-    return _read(returned, len(solves), noise.size, form)
+    return read_values(returned, len(solves), noise.size, form)
 
 
 def cannot_be_averaged(values: Floats) -> NDArray[np.bool_] | None:
@@ -64,7 +64,7 @@ def bad_value(value: float) -> Unusable:
     return Unusable("finite", fact, "None and masked values count as nan" * bool(np.isnan(value)))
 
 
-def _read(returned: Any, solves: int, size: int, form: Form | None) -> tuple[Floats, Form]:
+def read_values(returned: Any, solves: int, size: int, form: Form | None) -> tuple[Floats, Form]:
     if returned is None:
         fact = "returned no array of real numbers, but NoneType"
         raise Unusable("shape", fact, "It may lack a `return`")

@@ -1,4 +1,4 @@
-"""What runs on a worker: solve, form the statistic's features, return their moments."""
+"""What runs on a worker: solve, and return the values or, for a quick batch, their moments."""
 
 import threading
 import time
@@ -6,20 +6,30 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from mimc_core.design.features import Features
 from mimc_core.execution import guards
 from mimc_core.execution.calls import Caller, Piece
-from mimc_core.execution.values import Unusable
+from mimc_core.execution.reducing import reduced
 from mimc_core.indices import Floats, Index
-from mimc_core.ledger.ledger import Entry
-from mimc_core.ledger.moments import Moments, columns_of
+from mimc_core.ledger.entries import Batch, Solved
 from mimc_core.ledger.state import Probe
 from mimc_core.sampling.warm_up import load_kernels
 from mimc_core.statistics import Statistic
 
-_TRIAL_SECONDS = 0.1  # a sampler slower than this gets no untimed call to warm up
+SLOW_SECONDS = 0.1
+"""A sampler slower than this gets no untimed call to warm up, and its values always come back."""
+
+
+@attrs.define
+class _Process:
+    """What a process that solves has done so far."""
+
+    lock: Any = attrs.field(factory=threading.Lock)
+    is_warm: bool = False
+    first: Probe | None = None
+    """What its first trial sample showed."""
+    fingerprint: str | None = None
 
 
 @attrs.define(eq=False)
@@ -30,8 +40,7 @@ class Worker:
     statistic: Statistic
     root: Index
     copied: bool = False
-    _warm: bool = attrs.field(default=False, init=False)
-    _warming: Any = attrs.field(factory=threading.Lock, init=False)
+    _processes: dict[int, _Process] = attrs.field(factory=dict, init=False)
     _features: Features | None = attrs.field(default=None, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,8 +55,13 @@ class Worker:
         return Piece(None, [self.root], 0, size)
 
     def probe(self, _: None, pieces: Sequence[Piece]) -> tuple[Probe, Floats]:
-        self._warm = True
+        self._process().is_warm = True
         return guards.trial_solves(self.caller, self.root)
+
+    def glance(self, probe: Probe | None, pieces: Sequence[Piece]) -> tuple[Probe, Floats]:
+        """What the first trial sample shows by itself."""
+        made = self.caller.solve(probe, self.trial())
+        return Probe(tuple(made.draws), made.form, 0.0), made.values[0]
 
     def audit(self, probe: Probe, pieces: Sequence[Piece]) -> int:
         (piece,) = pieces
@@ -55,45 +69,67 @@ class Worker:
             return guards.audit_seed(self.caller, probe, self.root, piece.size, self.copied)
         return guards.audit_order(self.caller, probe, piece)
 
-    def sample(self, probe: Probe, pieces: Sequence[Piece]) -> list[Entry]:
-        with self._warming:  # a sampler's first call may compile, and must not be timed
-            if not self._warm and (probe.seconds < _TRIAL_SECONDS or probe.fingerprint):
-                values = self.caller.solve(probe, self.trial()).values
-                if guards.fingerprint(values) == probe.fingerprint:
-                    raise guards.copied_generator(self.caller.name)
-            self._warm = True
-            self._features = self._features or Features(
+    def replay(self, probe: Probe, pieces: Sequence[Piece]) -> Solved:
+        """Samples whose time does not matter."""
+        return self.solved(probe, pieces[0])
+
+    def solve(self, probe: Probe | None, pieces: Sequence[Piece]) -> list[Solved]:
+        """Without a probe, the trial is still under way, and a glance stands in for it."""
+        probe = self._warmed(probe)
+        return [self.solved(probe, piece) for piece in pieces]
+
+    def sample(self, probe: Probe, pieces: Sequence[Piece]) -> list[Solved | Batch]:
+        self._warmed(probe)
+        with self._process().lock:
+            self._features = features = self._features or Features(
                 self.statistic, self.caller.sampler, probe.form
             )
-        return [self._run(probe, self._features, piece) for piece in pieces]
+        answers: list[Solved | Batch] = []
+        for piece in pieces:
+            each = self.solved(probe, piece)
+            if piece.begins and piece.ends and each.seconds < SLOW_SECONDS:
+                entry = reduced(each, self.caller, probe, features)
+                answers.append(Batch(each.term, each.start, entry))
+            else:
+                answers.append(each)
+        return answers
 
-    def _run(self, probe: Probe, features: Features, piece: Piece) -> Entry:
+    def solved(self, probe: Probe, piece: Piece) -> Solved:
+        assert piece.term is not None
         began = time.perf_counter()
-        values, _, _, failures, approximations, drawn = self.caller.solve(probe, piece)
-        seconds, first_differing = (time.perf_counter() - began) / piece.size, None
-        if len(values) == 2 and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
-            first_differing = piece.start + int(differ.argmax())
-        failed = [number - piece.start for number, _ in failures]
-        if failed:  # the statistic is spared the NaNs
-            values[:, failed] = 0.0 if len(failed) == piece.size else np.nanmax(values, axis=(0, 1))
-        columns = columns_of(made := features.of(values, probe.state))
-        columns[:, failed] = 0.0
-        if made.base is not values.base and not np.isfinite(columns).all():
-            fault = Unusable("finite", "gave features that are not finite")
-            raise self.caller.error(probe, piece, fault)
-        columns[:, failed] = np.nan
-        samples: Moments | Floats = columns
-        if piece.begins and piece.ends:
-            samples = Moments.of(
-                columns, piece.start, self.caller.sampling.replicates, probe.blocks
-            )
-        return Entry(
-            samples,
-            piece.size,
-            seconds,
-            drawn,
-            piece.ends,
-            tuple(failures),
-            first_differing,
-            approximations,
+        made = self.caller.solve(probe, piece)
+        return Solved(
+            piece.term,
+            piece.solves,
+            piece.start,
+            made.values,
+            probe.setup(self.caller.sampling.replicates),
+            (time.perf_counter() - began) / piece.size,
+            made.held,
+            tuple(made.failures),
+            made.approximations,
         )
+
+    def _process(self) -> _Process:
+        elsewhere = self.caller.elsewhere
+        return self._processes.setdefault(elsewhere.process() if elsewhere else 0, _Process())
+
+    def _warmed(self, probe: Probe | None) -> Probe:
+        """A sampler's first call may compile, and must not be timed."""
+        process = self._process()
+        with process.lock:
+            if probe is None:
+                is_due = process.first is None
+            else:
+                is_due = not process.is_warm and (
+                    probe.seconds < SLOW_SECONDS or bool(probe.fingerprint)
+                )
+            if is_due:
+                process.first, values = self.glance(probe, ())
+                process.fingerprint = None if process.is_warm else guards.fingerprint(values)
+            process.is_warm = True
+        if probe and process.fingerprint == probe.fingerprint:
+            raise guards.copied_generator(self.caller.name)
+        known = probe or process.first
+        assert known
+        return known

@@ -1,13 +1,15 @@
 """The only writer of a run's state."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from mimc_core.indices import Floats
+from mimc_core.ledger.entries import Batch, Entry, Solved
 from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.shelf import Shelf
 from mimc_core.ledger.state import FEWEST_SAMPLES, Order, Probe, State, Tally
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.sampling.noise import Approximation
@@ -17,26 +19,26 @@ _FAILURES_KEPT = 1000  # at each index
 _REFERENCE_SECONDS = 0.3  # of samples, which a resume solves again
 
 
-class Entry(NamedTuple):
-    """The next `size` samples of a term: a whole batch, or a piece of one."""
+class Archive:
+    """Where a run keeps the values of its solves. This one keeps none."""
 
-    samples: Moments | Floats
-    """The moments of a whole batch; else the columns of `columns_of`."""
-    size: int
-    seconds: float = 0.0
-    """Per sample."""
-    drawn: int = 1
-    """Random numbers per sample."""
-    ends_batch: bool = True
-    failures: tuple[tuple[int, str], ...] = ()
-    first_differing: int | None = None
-    """The first sample whose two solves differ."""
-    approximations: frozenset[Approximation] = frozenset()
+    def wants_all(self, probe: Probe | None) -> bool:
+        """Whether even a quick batch should come back as values, and not as moments."""
+        return False
+
+    def offer(self, solved: Solved) -> None:
+        """These have just been solved."""
+
+    def kept(self) -> Iterable[Solved]:
+        """The latest first."""
+        return ()
 
 
 class Ledger:
-    def __init__(self, state: State | None = None) -> None:
-        self._state = state or State()
+    def __init__(self, state: State | None = None, archive: Archive | None = None) -> None:
+        self._state, self.archive = state or State(), archive or Archive()
+        self.shelf = Shelf()
+        self._setup: str | None = None
 
     @property
     def state(self) -> State:
@@ -47,6 +49,21 @@ class Ledger:
 
     def record_probe(self, probe: Probe) -> None:
         self._change(probe=probe)
+
+    def require(self, setup: str) -> None:
+        """From now on, refuse samples for which another `Probe.setup` was taken for granted."""
+        self._setup = setup
+        self.shelf.discard(lambda item: not self._fits(item))
+
+    def _fits(self, item: Solved | Batch) -> bool:
+        return isinstance(item, Batch) or self._setup in (None, item.setup)
+
+    def shelve(self, item: Solved | Batch) -> None:
+        """Take samples in any order. Those that the ledger has already are ignored."""
+        if self._fits(item):
+            for part in self.shelf.put(item, self.state.taken(item.term)):
+                if isinstance(part, Solved) and not part.is_stored:
+                    self.archive.offer(part)
 
     def record_audit(self, name: str, work: float) -> None:
         self._change(audits=(*self.state.audits, name), other_work=self.state.other_work + work)
@@ -70,20 +87,28 @@ class Ledger:
         state = self.state
         self._change(rounds=state.rounds + bool(state.orders), index_set=state.next_set, orders={})
 
-    def cut_round_short(self) -> None:
-        """End the round under way where it stands, as an old goal may have ordered far too much."""
+    def end_batches(self) -> None:
         tallies = {
             term: attrs.evolve(tally, earlier=None, unfinished=None)
             for term, tally in self.state.tallies.items()
         }
-        self._change(next_set=self.state.index_set, orders={}, tallies=tallies)
+        self._change(tallies=tallies)
+
+    def cut_round_short(self) -> None:
+        """End the round under way where it stands, as an old goal may have ordered far too much."""
+        self.end_batches()
+        self._change(next_set=self.state.index_set, orders={})
+        self.shelf.discard(lambda item: isinstance(item, Batch))
 
     def start_again(self, statistic_state: Floats, work: float) -> None:
-        """Drop all samples, which took `work`, as the statistic now has other features."""
+        """Drop all tallies, which took `work`, as the statistic now has other features."""
         assert self.state.probe
         probe = attrs.evolve(self.state.probe, state=statistic_state)
         self._change(probe=probe, other_work=self.state.other_work + work, tallies={}, orders={})
         self._change(index_set=IndexSet(), next_set=IndexSet())
+        for solved in self.archive.kept():
+            if self._fits(solved):
+                self.shelf.put(solved, 0)
 
     def add(self, term: Term, entry: Entry, replicates: int = 1) -> None:
         """Entries must come in the order of their samples, or the rounding would vary."""

@@ -1,6 +1,7 @@
 """All that a run has learnt. Given the job, this alone decides what the run does next."""
 
 import math
+import zlib
 from collections.abc import Mapping
 
 import attrs
@@ -47,6 +48,12 @@ class Probe:
     def width(self) -> int:
         """The number of features of one sample."""
         return math.prod(self.features)
+
+    def setup(self, replicates: int) -> str:
+        """A hash of all that a sample's values owe to the trial, for those solved before it."""
+        layout = self.layout if replicates > 1 else ()
+        facts = self.form.to_json(), layout, bool(self.fingerprint)
+        return f"{zlib.crc32(repr(facts).encode()):08x}"
 
 
 @attrs.frozen(eq=False)

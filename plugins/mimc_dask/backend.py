@@ -44,6 +44,14 @@ class Dask(mimc.Backend):
         if find_spec("distributed") is None:
             raise mimc.ConfigError("dask needs an extra: pip install 'mimc[dask]'", "name")
 
+    @property
+    def replaces_workers(self) -> bool:
+        return True
+
+    @property
+    def ends_calls(self) -> bool:
+        return self.address is None
+
     @classmethod
     def adopt(cls, thing: object, workers: int | None) -> mimc.Backend | None:
         distributed = sys.modules.get("distributed")  # whoever has a client has imported it
@@ -97,6 +105,10 @@ class Dask(mimc.Backend):
 class _GivenClient(mimc.Backend):
     client: Any
     workers: int | None
+
+    @property
+    def replaces_workers(self) -> bool:
+        return True
 
     @contextmanager
     def open(self) -> Iterator[_Opened]:

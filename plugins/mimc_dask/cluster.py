@@ -97,9 +97,9 @@ def _relay(future: Future[Any], task: Future[Any]) -> None:
     if task.cancelled():
         future.set_exception(mimc.MimcError(_GONE))
     elif isinstance(error := task.exception(), KilledWorker):
-        future.set_exception(
-            BrokenExecutor(f"{error.allowed_failures + 1} Dask workers died in turn")
-        )
+        deaths = error.allowed_failures + 1
+        what = f"{deaths} Dask workers died in turn" if deaths > 1 else "a Dask worker died"
+        future.set_exception(BrokenExecutor(what))
     elif error is not None:
         future.set_exception(error)
     else:

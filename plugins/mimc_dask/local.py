@@ -66,6 +66,8 @@ def serve() -> None:
     dask.config.set(temporary_directory=scratch)
     # A solver that holds the GIL misses its heartbeats, and a daemon cannot start processes.
     dask.config.set({"distributed.scheduler.worker-ttl": None, "distributed.worker.daemon": False})
+    # The run itself repeats a lost task, where it cannot kill another worker.
+    dask.config.set({"distributed.scheduler.allowed-failures": 0})
     try:
         cluster = LocalCluster(
             n_workers=int(sys.argv[1]) or CPU_COUNT,

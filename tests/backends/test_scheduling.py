@@ -3,6 +3,7 @@
 import random
 from concurrent.futures import Executor, Future
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,6 +16,7 @@ from mimc_core.engine.run import Run
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.runner import Runner
 from mimc_core.execution.worker import Worker
+from mimc_core.ledger.entries import Batch
 from mimc_core.ledger.ledger import Ledger
 from mimc_core.ledger.state import Order, Probe, State
 from mimc_core.ledger.terms import Term
@@ -51,6 +53,12 @@ class OneRound(Run):
     course = Run.sample
 
 
+def timed(item, seconds):
+    if isinstance(item, Batch):
+        return attrs.evolve(item, entry=item.entry._replace(seconds=seconds))
+    return attrs.evolve(item, seconds=seconds)
+
+
 class Held(Executor):
     """Runs a task only when told to, and reports that each sample took `seconds`."""
 
@@ -59,7 +67,7 @@ class Held(Executor):
 
     def submit(self, fn, /, *args):
         def run():
-            future.set_result([each._replace(seconds=self.seconds) for each in fn(*args)])
+            future.set_result([timed(each, self.seconds) for each in fn(*args)])
 
         self.waiting.append((future := Future(), run))
         self.sizes += [piece.size for piece in args[-1]]
@@ -72,7 +80,7 @@ class Held(Executor):
 
 
 def run_round(run, executor, workers, tick):
-    Runner(run.worker, executor, workers).run(run.ask, run.tell, tick)
+    Runner(run.worker, (executor, workers), run).run(tick)
 
 
 def finish(counts, seconds, workers, order, batch=64):

@@ -7,7 +7,7 @@ from support.toy import Toy, ToyPlugin
 import mimc_core as mimc
 from mimc_core.api import run_job
 from mimc_core.config.jobs import make_job
-from mimc_core.engine.long_run_notice import LongRunNotice
+from mimc_core.engine.notices import LongRunNotice
 
 pytestmark = pytest.mark.usefixtures("unchecked")
 
@@ -43,7 +43,7 @@ def test_a_long_run_says_so_once(caplog, monkeypatch):
             long_calls.append(progress)
         return "seen enough" if len(long_calls) > 2 else None
 
-    monkeypatch.setattr("mimc_core.engine.long_run_notice.PACE_SECONDS", 0.0)
+    monkeypatch.setattr("mimc_core.engine.notices.PACE_SECONDS", 0.0)
     run_job(make_job(Toy(), {"tol": 1e-6, "seed": 1}), [stop_soon])
     assert caplog.text.count("predicted to take about") == 1
     caplog.clear()

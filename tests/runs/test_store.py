@@ -31,7 +31,7 @@ def test_refusals_leave_the_directory_untouched(tmp_path):
     assert "already holds a run" in refusal(tmp_path, *run)
     (tmp_path / "run.lock").unlink()
     assert "already holds a run" in refusal(tmp_path, *run)
-    (tmp_path / store.LATEST).write_text('{"format": 3}')
+    (tmp_path / store.LATEST).write_text('{"format": 4}')
     assert "newer" in refusal(tmp_path, *resume)
     (tmp_path / store.LATEST).write_bytes(b"\xff\0")
     (tmp_path / store.PREVIOUS).write_text("")

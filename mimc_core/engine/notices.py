@@ -1,14 +1,50 @@
-"""Tells the user that a run will be long."""
+"""What a run tells its user early on: that it will be long, or that its backend has a catch."""
 
 import logging
 
+from mimc_core.config.job import Job
 from mimc_core.display.wording import spell_duration
-from mimc_core.engine.progress import Progress
+from mimc_core.engine.progress import Progress, Watcher
+from mimc_core.execution.worker import SLOW_SECONDS
+from mimc_core.plugins.discovery import registered
 
 log = logging.getLogger("mimc")
 
 LONG_RUN_SECONDS = 60
 PACE_SECONDS = 3
+
+
+def notices(job: Job) -> list[Watcher]:
+    """Log what can be said at the start, and return the watchers that say the rest."""
+    for kind in registered("mimc_backends").values():
+        is_other = isinstance(kind, type) and not isinstance(job.backend, kind)
+        if is_other and (hint := getattr(kind, "hint", str)()):
+            log.warning("%s", hint)
+    if job.backend.replaces_workers:
+        return [LongRunNotice()]
+    if job.solve_timeout:
+        log.warning(
+            "this backend cannot end a solve, so for solve_timeout each worker solves in a process "
+            "of its own, with a copy of the sampler"
+        )
+    is_exposed = (job.retries or job.max_failed) and not job.solve_timeout
+    return [LongRunNotice(), *([_CrashNotice()] if is_exposed else [])]
+
+
+class _CrashNotice:
+    """Only once the trial shows a slow solver, as quick ones mostly fail by giving NaN."""
+
+    def __init__(self) -> None:
+        self._is_due = True
+
+    def __call__(self, progress: Progress) -> None:
+        if self._is_due and (probe := progress.state.probe):
+            self._is_due = False
+            if probe.seconds >= SLOW_SECONDS:
+                log.warning(
+                    "on this backend, retries and max_failed cover no solve that crashes or hangs; "
+                    "set solve_timeout to cover both"
+                )
 
 
 class LongRunNotice:

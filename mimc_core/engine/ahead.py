@@ -1,0 +1,136 @@
+"""What idle workers solve: the samples that later rounds will probably order.
+
+Their answers only wait on the ledger's shelf, so a wrong guess costs time and changes no bit.
+"""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+
+from mimc_core.engine.judging import judge
+from mimc_core.engine.run import Run
+from mimc_core.execution.calls import Piece
+from mimc_core.execution.claims import Task
+from mimc_core.execution.memory import Memory
+from mimc_core.execution.prices import Prices
+from mimc_core.execution.tasks import TASK_SECONDS_A_WORKER
+from mimc_core.ledger.state import State
+from mimc_core.ledger.terms import Term
+from mimc_core.planning.forecast import forecast
+
+_QUICKEST_SECONDS = 1e-3  # of a sample. The values of quicker ones cost too much to bring back
+_SHORTEST_TASK_SECONDS = 0.02
+_MOST_NUMBERS = 2**24  # that are solved ahead for one term
+_THINKING_SHARE = 0.05
+_MARGINS = 1.0, 2.0
+"""Multiples of the forecast's counts. All of one is handed out before any of the next."""
+_MOST_GROWTH = 100.0  # of the work so far. A forecast that looks further is too rough
+
+
+class _Wish(NamedTuple):
+    term: Term
+    samples: int
+    seconds: float
+    """Per sample, or 0 before anything has been timed."""
+
+
+class Ahead:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._wishes: list[_Wish] = []
+        self._most: dict[Term, int] = {}
+        self._failed: set[Term | None] = set()
+        self._basis: tuple[object, ...] | None = None
+        self._due = 0.0
+
+    def ask(self, idle: int, workers: int) -> Task | None:
+        """A task that takes at most `idle` of the `workers`."""
+        run = self._run
+        self._think()
+        for task in self._tasks(workers):
+            if min(run.cores(task), workers) <= idle and task.pieces[0].term not in self._failed:
+                return run.claims.add(task)
+        return None
+
+    def is_wanted(self, task: Task) -> bool:
+        self._think()
+        piece, orders = task.pieces[0], self._run.ledger.state.orders
+        if task.is_errand or piece.term is None:
+            return True
+        ordered = orders[piece.term].samples if piece.term in orders else 0
+        return piece.start < max(ordered, self._most.get(piece.term, 0))
+
+    def give_up(self, task: Task) -> None:
+        self._failed.add(task.pieces[0].term)
+
+    def _tasks(self, workers: int) -> Iterator[Task]:
+        run, state = self._run, self._run.ledger.state
+        if (audit := next(run.audits(), None)) and run.claims.is_open(audit.task):
+            yield audit.task
+        for term, samples, seconds in self._wishes:
+            ordered = state.orders[term].samples if term in state.orders else 0
+            start, limit = run.claims.gap(term, ordered)
+            if start < samples:
+                size = min(self._size(term, samples - ordered, seconds, workers), limit - start)
+                piece = Piece(term, run.hierarchy.solves(term), start, size)
+                yield Task("solve", state.probe, [piece])
+
+    def _size(self, term: Term, count: int, seconds: float, workers: int) -> int:
+        run, lanes = self._run, self._run.job.sampler.batch_multiple
+        probe = run.ledger.state.probe
+        longest = min(TASK_SECONDS_A_WORKER * workers, run.longest_task)
+        share = min(max(count * seconds / workers / 4, _SHORTEST_TASK_SECONDS), longest)
+        size = lanes * max(int(share / seconds / lanes) if seconds else 1, 1)
+        memory = Memory(run.hierarchy, run.ledger.state)
+        return min(size, memory.batch_size(term, probe.form.size if probe else 1))
+
+    def _think(self) -> None:
+        """Forecast again, if the state has changed much and the run can spare the time."""
+        state, began = self._run.ledger.state, time.perf_counter()
+        sizes = sorted((term, each.taken.bit_length()) for term, each in state.tallies.items())
+        basis = state.probe is None, state.rounds, sizes
+        if basis == self._basis or (began < self._due and basis[:2] == (self._basis or ())[:2]):
+            return
+        if basis[:2] != (self._basis or ())[:2]:
+            self._failed.clear()
+        self._basis, self._wishes = basis, list(self._wished(state))
+        self._most = {wish.term: wish.samples for wish in self._wishes}
+        now = time.perf_counter()
+        self._due = now + (now - began) / _THINKING_SHARE
+
+    def _wished(self, state: State) -> Iterator[_Wish]:
+        run = self._run
+        if state.probe is None:
+            counts = run.pilot()
+            for term in sorted(counts, key=lambda term: -sum(term.levels)):
+                yield _Wish(term, counts[term], 0.0)
+            return
+        if run.setting.fixed or (model := judge(run.hierarchy, state)) is None:
+            return
+        prices = Prices(run.hierarchy, state)
+        budget = attrs.evolve(run.budget(), spent=prices.spent(state))
+        counts = forecast(model, run.setting, budget).end.counts
+        ordered = budget.work({term: order.samples for term, order in state.orders.items()})
+        room = min(budget.max_work - budget.spent, _MOST_GROWTH * (budget.spent + ordered))
+        for margin in _MARGINS:
+            wanted = self._affordable(counts, margin, state, prices)
+            if budget.work(wanted) <= room:
+                for term in sorted(wanted, key=prices.seconds, reverse=True):
+                    yield _Wish(term, wanted[term], prices.seconds(term))
+
+    def _affordable(
+        self, counts: Mapping[Term, int], margin: float, state: State, prices: Prices
+    ) -> dict[Term, int]:
+        assert state.probe
+        solves, size = self._run.hierarchy.solves, state.probe.form.size
+        return {
+            term: min(
+                math.ceil(margin * count),
+                state.taken(term) + _MOST_NUMBERS // (size * len(solves(term))),
+            )
+            for term, count in counts.items()
+            if prices.seconds(term) >= _QUICKEST_SECONDS
+        }
