@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mimc_core.api import check, estimate, plan, rates, resume, run
 from mimc_core.backends import Backend, Processes, Serial, Threads
+from mimc_core.by_hand import Run
+from mimc_core.checkpoint.columns import read_samples
 from mimc_core.checks.findings import CheckResult
 from mimc_core.compiling import compiled
 from mimc_core.costs import CostModel, Geometric, Measured, Work
@@ -55,6 +57,7 @@ __all__ = [
     "Rates",
     "RatesResult",
     "Result",
+    "Run",
     "Sampler",
     "SamplerError",
     "Serial",
@@ -75,6 +78,7 @@ __all__ = [
     "plan",
     "rates",
     "read_result",
+    "read_samples",
     "register",
     "registered",
     "resume",

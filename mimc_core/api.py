@@ -15,7 +15,7 @@ from mimc_core.checks.findings import CheckResult
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
-from mimc_core.config.values import convert, positive_number
+from mimc_core.config.values import convert, directory_named, positive_number
 from mimc_core.engine.loop import PLAN_SECONDS, predict, solve
 from mimc_core.engine.notices import LongRunNotice, log, notices
 from mimc_core.engine.progress import Watcher
@@ -23,7 +23,6 @@ from mimc_core.engine.progress_bar import progress_bar
 from mimc_core.engine.so_far import result_so_far
 from mimc_core.engine.stopping import Stop
 from mimc_core.engine.survey import survey
-from mimc_core.errors import ConfigError
 from mimc_core.ledger.ledger import Ledger
 from mimc_core.report.files import refuse_results
 from mimc_core.result import Plan, RatesResult, Result
@@ -115,7 +114,7 @@ def run(
     with _watchers(progress) as watchers:
         if out is None:
             return run_job(job, watchers)
-        result = start_job(job, _directory("out", out), stop := Stop(), watchers)
+        result = start_job(job, directory_named("out", out), stop := Stop(), watchers)
     return _passing_on(stop, result)
 
 
@@ -139,15 +138,9 @@ def resume(
         overrides["problem"] = sampler
     with _watchers(progress) as watchers:
         result = runs.resume(
-            _directory("directory", directory), overrides, stop := Stop(), watchers
+            directory_named("directory", directory), overrides, stop := Stop(), watchers
         )
     return _passing_on(stop, result)
-
-
-def _directory(key: str, given: Any) -> Path:
-    if not isinstance(given, str | os.PathLike) or given == "":
-        raise ConfigError.expected(key, "the path of a directory", given)
-    return Path(given).expanduser().absolute()  # a sampler may change the working directory
 
 
 def _log_so_far(reason: str | None, result: Result) -> None:

@@ -13,7 +13,7 @@ from mimc_core.outputs import Coordinates, Form
 from mimc_core.outputs import PerOutput as PerOutput
 from mimc_core.sampler import Rates as Rates
 
-VIEWS: dict[str, Callable[[Any], str]] = {}
+VIEWS: dict[str, Callable[[Any], Any]] = {}
 """How a result shows itself. The packages that draw results fill this in, as they import these."""
 
 
@@ -115,10 +115,10 @@ class _Record:
         return fields
 
     def __str__(self) -> str:
-        return VIEWS["text"](self)
+        return str(VIEWS["text"](self))
 
     def _repr_html_(self) -> str:
-        return VIEWS["html"](self)
+        return str(VIEWS["html"](self))
 
 
 @attrs.frozen
@@ -182,6 +182,14 @@ class Result(_Record):
     """The part of `seconds` that this process spent compiling."""
     unused_work: float = 0.0
     """What idle workers solved ahead and the run did not need. It is no part of `work`."""
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` of the estimate and its errors, with a row for each output."""
+        return VIEWS["pandas"](self)
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the estimate and its errors, on the outputs' coordinates."""
+        return VIEWS["xarray"](self)
 
 
 @attrs.frozen(kw_only=True)

@@ -2,8 +2,11 @@
 
 import logging
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from mimc_core.checkpoint.record import saved_result
+from mimc_core.checkpoint.store import holds_run
 from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job
 from mimc_core.config.keys import respelled
@@ -41,6 +44,12 @@ def continuing_job(saved: Mapping[str, Any], overrides: Mapping[str, Any]) -> Jo
             "problem",
         )
     return make_job(config, changes)
+
+
+def job_in(directory: Path | None, source: Any, overrides: Mapping[str, Any]) -> Job:
+    """The job of a config. If that has no seed, it takes that of any run in `directory`."""
+    seed = saved_result(directory).config["seed"] if directory and holds_run(directory) else None
+    return make_job(source, overrides, default_seed=seed)
 
 
 def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:

@@ -31,13 +31,15 @@ class SampleFile(Archive):
         self.answers: dict[ErrandKey, Any] = {}
         self.outputs: dict[str, Any] | None = None
         """`kept` fills in these two, from the lines that hold no samples."""
+        self.is_slow = False
+        """Set it to take the solves for slow, whatever the trial shows."""
         self._pending: list[Solved] = []
         self._size = self.path.stat().st_size if self.path.is_file() else 0
         self._synced, self.is_failing = 0.0, False
 
     def wants_all(self, probe: Probe | None) -> bool:
         if self._keep is None:
-            return probe is not None and probe.seconds >= _SLOW_TRIAL_SECONDS
+            return self.is_slow or (probe is not None and probe.seconds >= _SLOW_TRIAL_SECONDS)
         return self._keep
 
     @property

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +33,27 @@ class Saver:
         self._saved = self._mark()
         self._failing = False
 
+    @property
+    def is_due(self) -> bool:
+        return time.perf_counter() >= self._due
+
     def __call__(self, progress: Progress) -> None:
-        is_due = time.perf_counter() >= self._due
-        if is_due or not self._samples.is_failing:
+        if (is_due := self.is_due) or not self._samples.is_failing:
             self.keep_samples()
         if not is_due or self._mark() == self._saved:
             return
+        self.timed(lambda: result_so_far(self._job, self._ledger, UNFINISHED))
+
+    def timed(
+        self, result: Callable[[], Result], *, finished: bool = False, told: Sequence[Any] = ()
+    ) -> bool:
+        """Save, and put off the next checkpoint by what this one took."""
         began = time.perf_counter()
-        self.save(result_so_far(self._job, self._ledger, UNFINISHED), finished=False)
+        is_written = self.save(result(), finished=finished, told=told)
         now = time.perf_counter()
         interval = min((now - began) / TIME_SHARE, _LONGEST_INTERVAL_SECONDS)
         self._due = now + max(interval, LEAST_INTERVAL_SECONDS)
+        return is_written
 
     def keep_samples(self) -> None:
         outputs, probe = None, self._ledger.state.probe

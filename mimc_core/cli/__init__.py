@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mimc_core.cli import check, compare, new, plugins, rates, report, resume, run
+from mimc_core.cli import check, compare, new, plugins, rates, report, resume, run, status
 from mimc_core.cli.failures import explaining
 from mimc_core.cli.stopping import watchdog
 from mimc_core.cli.terminal import json_alone
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(explaining(run.run))
 app.command()(explaining(resume.resume))
+app.command()(explaining(status.status))
 app.command()(explaining(rates.rates))
 app.command()(explaining(compare.compare))
 app.command()(explaining(report.report))

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from mimc_core import api
+from mimc_core.checkpoint import holds_run, runs
+from mimc_core.checkpoint.overrides import job_in
 from mimc_core.cli import options
 from mimc_core.cli.stopping import TerminalStop, abandoning_after
 from mimc_core.cli.terminal import ExitStatus, complain, show
-from mimc_core.config.jobs import make_job
 from mimc_core.config.values import positive_number
 from mimc_core.engine.loop import PLAN_SECONDS
 from mimc_core.engine.progress_bar import progress_bar
@@ -27,6 +28,9 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Save the run there as it goes, and write a report."),
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="If the --out directory holds the run, go on with it.")
+    ] = False,
     plan: Annotated[
         bool, typer.Option("--plan", help="Only predict indices, samples and time, from a pilot.")
     ] = False,
@@ -38,7 +42,11 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Estimate the mean, or another statistic, to a tolerance."""
-    job = make_job(config, options.overrides(assignments, tol=tol, seed=seed, workers=workers))
+    if resume and out is None:
+        raise ConfigError("needs --out DIR, the directory to start or to go on in", "--resume")
+    directory = None if out is None else out.expanduser().absolute()
+    overrides = options.overrides(assignments, tol=tol, seed=seed, workers=workers)
+    job = job_in(directory if resume else None, config, overrides)
     plan = plan or plan_seconds is not None
     if plan and out is not None:
         raise ConfigError("--plan saves nothing; leave out one of the two", "--out")
@@ -48,10 +56,12 @@ def run(
             predicted = api.plan_job(job, seconds)
         show(predicted, as_json=as_json, show_all=show_all)
         return
-    directory = None if out is None else out.expanduser().absolute()
     stop = TerminalStop()
     with progress_bar() as watchers:
-        result = api.start_job(job, directory, stop, watchers)
+        if resume and directory and holds_run(directory):
+            result = runs.go_on(directory, lambda _: job, stop, watchers)
+        else:
+            result = api.start_job(job, directory, stop, watchers)
     show(result, as_json=as_json, show_all=show_all)
     finish(result, directory, signalled=stop.signal is not None)
 

@@ -1,6 +1,7 @@
 """Converts a value as it was typed to the type that an annotation asks for."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -209,6 +210,12 @@ def convert(value: Any, kind: Any, key: str) -> Any:
 
 def positive_number(value: Any, key: str) -> float:
     return positive(key, convert(value, float, key))
+
+
+def directory_named(key: str, given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike) or given == "":
+        raise ConfigError.expected(key, "the path of a directory", given)
+    return Path(given).expanduser().absolute()  # a sampler may change the working directory
 
 
 def placeholder(thing: object) -> str:

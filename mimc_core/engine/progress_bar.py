@@ -1,32 +1,51 @@
-"""A run's progress bar, in a terminal or a notebook."""
+"""A run's progress bar, in a terminal or a notebook; or a line now and then, for a log."""
 
 import html
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 
 import numpy as np
 
-from mimc_core.display.wording import duration_range, with_error
+from mimc_core.display.wording import duration_range, spell_duration, with_error
 from mimc_core.engine.progress import Progress, Watcher
 
 _REDRAWS_A_SECOND = 5
+_FIRST_LINE_SECONDS, _MOST_SECONDS_A_LINE = 10.0, 600.0
 
 Draw = Callable[[float, str], None]
 
 
 @contextmanager
 def progress_bar(label: str = "starting") -> Iterator[list[Watcher]]:
-    """The watchers that draw a bar: none unless in a notebook, or standard error is a terminal."""
+    """The watchers that show progress, in the way that suits standard error."""
     bar = _notebook_bar if _in_notebook() else _terminal_bar if sys.stderr.isatty() else None
     if bar is None:
-        yield []
+        yield [_Lines()]
         return
     with bar(label) as draw:
         yield [lambda progress: draw(_fraction(progress), _status(progress))]
+
+
+class _Lines:
+    """Each wait is half the time so far, so that neither minutes nor weeks fill a log."""
+
+    def __init__(self) -> None:
+        self._began, self._due = time.monotonic(), _FIRST_LINE_SECONDS
+
+    def __call__(self, progress: Progress) -> None:
+        if (elapsed := time.monotonic() - self._began) < self._due:
+            return
+        self._due = elapsed + min(max(elapsed / 2, _FIRST_LINE_SECONDS), _MOST_SECONDS_A_LINE)
+        state = progress.state
+        stage = f"round {state.rounds + 1} is {progress.round_fraction:.0%} done"
+        parts = [stage if state.probe else "the trial solves are under way", _status(progress)]
+        with suppress(OSError):  # a log that cannot be written is no reason to stop
+            after = spell_duration(progress.seconds)
+            print(f"after {after}: {'; '.join(filter(None, parts))}", file=sys.stderr, flush=True)
 
 
 def _fraction(progress: Progress) -> float:

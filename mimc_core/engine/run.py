@@ -97,7 +97,11 @@ class Run:
     def advance(self) -> None:
         """Go on to the first stage that has anything left to solve."""
         while not self.done and (self.stage is None or self.stage.done):
-            self.stage = next(self._stages, None)
+            try:
+                self.stage = next(self._stages, None)
+            except BaseException:  # a spent generator would pass for a finished run
+                self._stages, self.stage = self.course(), None
+                raise
             self.done = self.stage is None
 
     def tell(self, task: Task, answer: Any) -> None:
@@ -105,9 +109,10 @@ class Run:
         if task.is_errand:
             self.ledger.shelf.answers[task.key] = answer
             return
-        for item in answer:
-            self.ledger.shelve(item)
+        accepted = [self.ledger.shelve(item) for item in answer]
         if isinstance(self.stage, Sampling):
+            if not all(accepted):
+                self.stage.reschedule()
             self.stage.absorb(item.term for item in answer)
 
     def withdraw(self, task: Task, seconds: float) -> None:

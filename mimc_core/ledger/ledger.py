@@ -58,12 +58,14 @@ class Ledger:
     def _fits(self, item: Solved | Batch) -> bool:
         return isinstance(item, Batch) or self._setup in (None, item.setup)
 
-    def shelve(self, item: Solved | Batch) -> None:
-        """Take samples in any order. Those that the ledger has already are ignored."""
-        if self._fits(item):
-            for part in self.shelf.put(item, self.state.taken(item.term)):
-                if isinstance(part, Solved) and not part.is_stored:
-                    self.archive.offer(part)
+    def shelve(self, item: Solved | Batch) -> bool:
+        """Take samples in any order, and ignore those that are here already. False if refused."""
+        if not self._fits(item):
+            return False
+        for part in self.shelf.put(item, self.state.taken(item.term)):
+            if isinstance(part, Solved) and not part.is_stored:
+                self.archive.offer(part)
+        return True
 
     def record_audit(self, name: str, work: float) -> None:
         self._change(audits=(*self.state.audits, name), other_work=self.state.other_work + work)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mimc_core.checkpoint import holds_run, saved_result
 from mimc_core.errors import ConfigError
-from mimc_core.report import sheets, stored
+from mimc_core.report import samples, sheets, stored
 from mimc_core.report.page import page
 from mimc_core.result import Reportable, Result, strict
 
@@ -36,7 +36,9 @@ def write_report(
     if overwrite:
         for name in set(_FILES) - files.keys():
             (folder / name).unlink(missing_ok=True)
-    _replace(folder / PAGE, page(result))
+    is_its_run = holds_run(folder) and (not overwrite or _is_already_in(result, folder))
+    kept = samples.section(result, folder) if is_its_run and isinstance(result, Result) else ()
+    _replace(folder / PAGE, page(result, kept))
     return folder / PAGE
 
 

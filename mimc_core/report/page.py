@@ -1,7 +1,7 @@
 """What a page shows, and what a notebook shows."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import combinations
 
@@ -38,7 +38,7 @@ _LONGEST_TABLE = 1000
 _REPLAYS_SHOWN = 10
 
 
-def page(result: Reportable) -> str:
+def page(result: Reportable, more: Iterable[str] = ()) -> str:
     if isinstance(result, Comparison):
         title, config = "Comparison", result.configs
         body = [*_comparison(result), *_costs(result)]
@@ -48,6 +48,7 @@ def page(result: Reportable) -> str:
     else:
         title, config = _capital(subject(result.config)), result.config
         body = [text("p", choices(result)), *_run(result, on_page=True), *_levels(result)]
+    body += more
     settings = folded("Configuration", code(json.dumps(strict(config), indent=2)))
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -31,7 +31,7 @@ LAYERS = [
     {"engine", "checks"},
     {"checkpoint"},
     {"report"},
-    {"api"},
+    {"api", "by_hand"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -7,10 +7,19 @@ import pytest
 from mimc_core.engine.progress_bar import progress_bar
 
 
-def test_no_bar_is_drawn_into_a_file(capsys):
-    with progress_bar() as watchers:
-        assert watchers == []
-    assert capsys.readouterr() == ("", "")
+@pytest.mark.usefixtures("unchecked")
+def test_a_log_gets_a_line_now_and_then(capsys, clock):
+    progress = SimpleNamespace(state=SimpleNamespace(probe=True, rounds=2), round_fraction=0.5)
+    vars(progress).update(estimate=np.ones(1), rmse=np.array([0.1]), forecast_range=None)
+    with progress_bar() as (watch,):
+        for progress.seconds in range(0, 86400, 5):
+            clock[0] = progress.seconds
+            assert watch(progress) is None
+            if progress.seconds == 0:
+                assert capsys.readouterr() == ("", "")
+    out, err = capsys.readouterr()
+    assert err.splitlines()[0] == "after 10 seconds: round 3 is 50% done; 1.00 +/- 1.0e-01"
+    assert (out, 144 <= err.count("\n") < 160) == ("", True)  # one in ten minutes, in the end
 
 
 @pytest.mark.usefixtures("unchecked")
