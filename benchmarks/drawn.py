@@ -39,7 +39,10 @@ def outcome(name, number, **keys):
     """Whether one draw converged, its work, and then the error of each output."""
     sampler, truth, own = draw(name, number)
     keys = {"max_work": MAX_WORK, "backend": "serial", **own, **keys}
-    result = mimc.run(sampler, seed=number, **keys)
+    try:
+        result = mimc.run(sampler, seed=number, **keys)
+    except mimc.SamplerError:  # several early failures, by bad luck
+        return False, 1.0, *np.ravel(truth)
     tol = own["tol"] if "tol" in own else own["rel_tol"] * abs(truth)
     return result.converged, result.work, *np.ravel(np.abs(result.estimate - truth) / tol)
 

@@ -12,6 +12,8 @@ from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
 from mimc_core.storage.packing import from_base64, to_base64
 
+_ARRAYS = "counts", "rows", "cross"
+
 
 def packed_array(array: Floats) -> dict[str, Any]:
     return {"shape": array.shape, "float64": to_base64(array)}
@@ -23,18 +25,19 @@ def unpacked_array(record: dict[str, Any]) -> Floats:
 
 def packed_moments(moments: Moments) -> dict[str, Any]:
     """The replicates that have no sample yet all hold one mean, which is stored once."""
-    rows = moments.rows[:, np.unique(_sources(moments.counts))]
-    return {
-        "counts": packed_array(moments.counts),
-        "rows": packed_array(rows),
-        "cross": packed_array(moments.cross),
-    }
+    arrays = moments._replace(rows=moments.rows[:, np.unique(_sources(moments.counts))]).arrays
+    record: dict[str, Any] = dict(zip(_ARRAYS, map(packed_array, arrays), strict=True))
+    if moments.folds:
+        record["folds"] = list(map(packed_array, moments.folds.arrays))
+    return record
 
 
 def unpacked_moments(record: dict[str, Any]) -> Moments:
-    counts, rows, cross = (unpacked_array(record[key]) for key in Moments._fields)
+    counts, rows, cross = (unpacked_array(record[key]) for key in _ARRAYS)
     columns = np.unique(_sources(counts), return_inverse=True)[1]
-    return Moments(counts, np.ascontiguousarray(rows[:, columns]), cross)
+    folds = [unpacked_array(each) for each in record.get("folds", ())]
+    by_fold = Moments(folds[0], folds[1], folds[2]) if folds else None
+    return Moments(counts, np.ascontiguousarray(rows[:, columns]), cross, by_fold)
 
 
 def _sources(counts: Floats) -> list[int]:
@@ -88,7 +91,7 @@ def _read_tally(record: dict[str, Any], probe: Probe) -> Tally:
     if record["unfinished"]:
         earlier, unfinished = moments, unpacked_array(record["unfinished"])
         start = record["taken"] - unfinished.shape[1]
-        batch = Moments.of(unfinished, start, record["replicates"], probe.blocks)
+        batch = probe.moments(read_term(record), unfinished, start, record["replicates"])
         moments = earlier.merged(batch) if earlier else batch
     return Tally(
         moments=moments,
@@ -104,7 +107,7 @@ def _read_tally(record: dict[str, Any], probe: Probe) -> Tally:
 
 
 def read_term(record: dict[str, Any]) -> Term:
-    return Term(tuple(record["levels"]), tuple(record["below"]))
+    return Term(*(tuple(record.get(key, ())) for key in Term._fields))
 
 
 def _read_index_set(record: list[Any]) -> IndexSet:

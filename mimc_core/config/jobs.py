@@ -18,6 +18,7 @@ from mimc_core.config.tables import arguments, construct, refuse_placeholder
 from mimc_core.config.values import placeholder, plain
 from mimc_core.errors import ConfigError, UnknownName
 from mimc_core.inference.methods import METHODS, Method
+from mimc_core.models.fidelities import Models
 from mimc_core.planning.goal import Goal
 from mimc_core.plugins.discovery import registry
 from mimc_core.sampling import SAMPLINGS
@@ -64,6 +65,9 @@ def make_job(
         cost, record["cost"] = COST.build(config["cost"])
         statistic, record["statistic"] = STATISTIC.build(config["statistic"])
         backend, record["backend"] = BACKEND.build(_with_workers(config["backend"], settings))
+    # Counts or limits by level speak of a chain of models.
+    if isinstance(sampler, Models) and not (counts or index_set.min_index or index_set.max_index):
+        method = method.for_models(len(sampler.functions))
     backend.enlist()
     name, timeout = config["problem"]["name"], settings.solve_timeout or ()
     return Job(

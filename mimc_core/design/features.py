@@ -16,6 +16,7 @@ from mimc_core.statistics import Statistic
 
 _FEW = 32  # features, whose whole covariance is kept
 _MOST_PRODUCTS = 2**23
+_FOLDS, _MOST_IN_FOLDS = 8, 2**12  # with more covariances than this, two folds must do
 
 
 class Features:
@@ -25,7 +26,7 @@ class Features:
             form,
         )
 
-    def initialised(self, probe: Probe, trials: Floats) -> Probe:
+    def initialised(self, probe: Probe, trials: Floats, has_folds: bool = False) -> Probe:
         """`probe` with the statistic's first state, and the layout of its features."""
         state = np.asarray(self.statistic.initial_state(trials), dtype=float)
         shape = np.shape(self.statistic.features(trials, state))
@@ -41,7 +42,8 @@ class Features:
             )
         block = count if count <= _FEW else block
         blocks = count // block * (block > 1), block
-        return attrs.evolve(probe, state=state, features=shape[1:], blocks=blocks)
+        folds = has_folds * (_FOLDS if count * block <= _MOST_IN_FOLDS else 2)
+        return attrs.evolve(probe, state=state, features=shape[1:], blocks=blocks, folds=folds)
 
     def of(self, values: Floats, state: Floats) -> Floats:
         """From (solves, samples, outputs) to (solves, samples, features)."""

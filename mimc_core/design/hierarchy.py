@@ -39,8 +39,10 @@ class Hierarchy:
         cap = strategy.max_index or (MAX_LEVEL,) * sampler.ndim
         self.cap = tuple(min(MAX_LEVEL, *(cap[d] for d in group)) for group in groups)
         start = strategy.min_index or (0,) * sampler.ndim
-        self.first_skipped = tuple(tuple(range(max(start[d] for d in group))) for group in groups)
+        below = tuple(tuple(range(max(start[d] for d in group))) for group in groups)
+        self.first_skipped = design.method.first_skipped(below)
         self.first_term = term_at(self.root, self.first_skipped)
+        self.trial_term = design.method.trial(self.first_term)
         self._declared = sampler.declared_rates()
         self.refusals: dict[Index, ConfigError] = {}
         """What the sampler's `check_index` has raised, by levels."""
@@ -92,7 +94,7 @@ class Hierarchy:
             raise ConfigError(refusal.message, key)
 
     def _solves(self, term: Term) -> list[Index]:
-        return [self.resolution(corner) for corner in term.corners()]
+        return [self.resolution(corner) for corner in self.design.method.corners(term)]
 
     def _allows(self, index: Index, skipped: Skipped) -> bool:
         levels = term_at(index, skipped).levels

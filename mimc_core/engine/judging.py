@@ -7,6 +7,7 @@ import numpy as np
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.inference.empirical import EmpiricalMoments
 from mimc_core.inference.error_model import ErrorModel
+from mimc_core.inference.weights import Weights
 from mimc_core.ledger.state import State
 
 
@@ -21,4 +22,7 @@ def judge(hierarchy: Hierarchy, state: State) -> ErrorModel | None:
     linearise, unrefined = partial(features.linearised, probe), features.unrefined(probe)
     empirical = EmpiricalMoments(state, index_set, design.method, linearise, unrefined)
     allowed = design.goal.tolerances(empirical.estimate, empirical.form)
+    if groups := design.method.groups(state, index_set):
+        empirical = Weights(empirical, groups, allowed).applied()
+        allowed = design.goal.tolerances(empirical.estimate, empirical.form)
     return ErrorModel(empirical, hierarchy.assumptions(), allowed)

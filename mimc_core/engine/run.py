@@ -73,7 +73,7 @@ class Run:
         self.setting = setting_of(hierarchy)
         self.clock = Clock(job.goal.max_seconds, self.ledger.state.seconds, limit)
         self.longest_task = min([self.clock.longest_task, *(t / 2 for t in job.solve_timeout)])
-        root = hierarchy.finest_solve(hierarchy.first_term)
+        root = hierarchy.finest_solve(hierarchy.trial_term)
         self.worker = Worker(caller_of(job), job.statistic, root)
         self.claims = Claims(self.ledger)
         self.model: ErrorModel | None = None
@@ -198,7 +198,7 @@ class Run:
         """`probe` with what the statistic makes of the `trials`."""
         check_outputs(self.job.sampler, self.job.name, probe.form)
         features = self.hierarchy.features(probe.form)
-        probe = features.initialised(probe, trials)
+        probe = features.initialised(probe, trials, self.job.method.fits_weights)
         made = features.of(trials[None], probe.state)[0]
         guess = features.linearised(probe, made.mean(0), made.std(0))
         self.job.goal.tolerances(guess.value, guess.form)  # which must fit those outputs
@@ -274,7 +274,7 @@ class Run:
             elif squares and not (tally.drawn or term.differenced or "seed" in state.audits):
                 kurtosis = tally.samples * fourths / squares / squares
                 name, piece = "seed", self.worker.trial(int(64 * kurtosis))
-                cost = self.prices.cost(self.hierarchy.first_term)
+                cost = self.prices.cost(self.hierarchy.trial_term)
             else:
                 continue
             if self.prices.spent(state) + piece.size * cost <= (self.job.goal.max_work or math.inf):

@@ -11,12 +11,12 @@ from mimc_core.ledger.terms import Term
 class Growth:
     def __init__(self, tallies: Mapping[Term, Tally], first_levels: Index) -> None:
         self._tallies, self._first = tallies, first_levels
-        self._sampled = {term.levels: term for term in sorted(tallies)}
+        self._sampled = {term.levels: term for term in sorted(tallies) if not term.members}
         self._growths: dict[str, list[float]] = {}
 
     def coarser(self, term: Term) -> Term | None:
         """A sampled term near `term`, and coarser unless `term` itself has no samples."""
-        levels = term.levels
+        levels = self._first if term.members else term.levels
         if term not in self._tallies and levels in self._sampled:
             return self._sampled[levels]
         while levels != self._first:

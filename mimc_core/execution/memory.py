@@ -38,7 +38,7 @@ class Memory:
         size = min(_MAX_BATCH, _MAX_NUMBERS / drawn, max(_CACHED_NUMBERS / drawn, _VECTOR_BATCH))
         work, coarsest = (
             self._hierarchy.work(term),
-            self._hierarchy.work(self._hierarchy.first_term),
+            self._hierarchy.work(self._hierarchy.trial_term),
         )
         growth = work / coarsest if work and coarsest else 2.0 ** sum(term.levels)
         size = min(size, max(_COARSEST_SOLVES_A_BATCH / growth, 32))
@@ -55,6 +55,8 @@ class Memory:
         known, probe = self._growth.coarser(term), self._state.probe
         first = (probe.held or numbers_drawn(probe.layout)) if probe else 1
         drawn = self._state.tallies[known].drawn if known else first
+        if term.members:  # no more than all the models hold
+            return drawn
         steps = zip(term.levels, (known or self._hierarchy.first_term).levels, strict=True)
         rises = zip(self._growth.rates("drawn", 2.0), steps, strict=True)
         return drawn * math.exp2(min(sum(rate * (a - b) for rate, (a, b) in rises), 500))

@@ -40,7 +40,7 @@ class Prices:
                     seconds = min(seconds, self.seconds(coarser) * self._time_ratio(term, coarser))
                 elif not tally:
                     trial = probe.seconds if probe else 1.0  # only ratios count, until then
-                    seconds = self._time_ratio(term, self._hierarchy.first_term) * trial
+                    seconds = self._time_ratio(term, self._hierarchy.trial_term) * trial
             self._predicted["seconds", term] = max(seconds, 1e-12)
         return self._predicted["seconds", term]
 
@@ -50,7 +50,7 @@ class Prices:
 
     def spent(self, state: State) -> float:
         """All the work in `state`, trial solves and discarded samples included."""
-        trials = state.probe.solves * self.cost(self._hierarchy.first_term) if state.probe else 0.0
+        trials = state.probe.solves * self.cost(self._hierarchy.trial_term) if state.probe else 0.0
         return self.sampled_work(state) + trials + state.other_work
 
     def _time_ratio(self, term: Term, other: Term) -> float:
@@ -58,8 +58,9 @@ class Prices:
         if (work := self._hierarchy.work(term)) and (other_work := self._hierarchy.work(other)):
             return work / other_work
         rates = [max(rate, 1.0) for rate in self._growth.rates("seconds", 1.0)]
+        corners = self._hierarchy.design.method.corners
         one, two = (
-            sum(2.0 ** min(sum(map(mul, rates, corner)), 500) for corner in t.corners())
+            sum(2.0 ** min(sum(map(mul, rates, corner)), 500) for corner in corners(t))
             for t in (term, other)
         )
         return float(one / two)

@@ -7,7 +7,7 @@ from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.values import Unusable
 from mimc_core.indices import Floats
 from mimc_core.ledger.entries import Entry, Solved
-from mimc_core.ledger.moments import Moments, columns_of
+from mimc_core.ledger.moments import Moments
 from mimc_core.ledger.state import Probe
 
 
@@ -22,12 +22,13 @@ def reduced(
 ) -> Entry:
     """The entry for samples that may begin a batch, and may end it."""
     values, size, first_differing = solved.values, solved.stop - solved.start, None
-    if len(values) == 2 and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
+    is_pair = len(values) == 2 and solved.term.differenced
+    if is_pair and (differ := (np.abs(values[0] - values[1]) > 0).any(axis=1)).any():
         first_differing = solved.start + int(differ.argmax())
     if failed := [number - solved.start for number, _ in solved.failures]:
         values = values.copy()  # in which the statistic is spared the NaNs
         values[:, failed] = 0.0 if len(failed) == size else np.nanmax(values, axis=(0, 1))
-    columns = columns_of(made := features.of(values, probe.state))
+    columns = probe.columns(solved.term, made := features.of(values, probe.state))
     columns[:, failed] = 0.0
     if not np.may_share_memory(made, values) and not np.isfinite(columns).all():
         fault = Unusable("finite", "gave features that are not finite")
@@ -35,7 +36,7 @@ def reduced(
     columns[:, failed] = np.nan
     samples: Moments | Floats = columns
     if begins and ends:
-        samples = Moments.of(columns, solved.start, caller.sampling.replicates, probe.blocks)
+        samples = probe.moments(solved.term, columns, solved.start, caller.sampling.replicates)
     return Entry(
         samples,
         size,

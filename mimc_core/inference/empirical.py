@@ -7,7 +7,7 @@ turns their moments into those of its *outputs*, the numbers that the user asked
 import copy
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from mimc_core.inference.methods import Method
 from mimc_core.ledger.state import State
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
+
+if TYPE_CHECKING:
+    from mimc_core.inference.weights import Weights
 
 _ROUNDING = 2 * sys.float_info.epsilon
 _HALF_THE_DIGITS = sys.float_info.epsilon**0.5  # what many steps of a solver can lose
@@ -42,6 +45,19 @@ Lineariser = Callable[[Floats, Floats], Linear]
 """From the features' means and their standard errors."""
 
 
+class Weighted(NamedTuple):
+    """The terms whose weights were fitted. The arrays are by (output, one of those terms)."""
+
+    positions: list[int]
+    variance: Floats
+    """Of one weighted sample."""
+    noise: Floats
+    log_errors: Floats
+    """The standard deviation of the logarithm of `variance`."""
+    allowance: Floats
+    """A further variance, for events that were not sampled."""
+
+
 class EmpiricalMoments:
     """Arrays are by (output, term), in the order of `Method.terms`, unless they say otherwise."""
 
@@ -58,17 +74,21 @@ class EmpiricalMoments:
         assert probe
         self.indices, differences = coarse_first(index_set.indices), index_set.differences()
         self.summands = method.summands(differences)
-        self.terms = method.terms(index_set)
+        self.method, self.terms = method, method.terms(index_set) + method.further_terms(state)
         self.position = {term: at for at, term in enumerate(self.terms)}
         self.summed = summed = [self.position[term] for term in self.summands]
-        """The positions of the terms whose means add up to the estimate."""
+        """The positions of the terms whose means add up to the plain estimate."""
+        self.counted = summed
+        """Those of the terms whose variances add up to that of the estimate."""
+        self.weighted: Weighted | None = None
+        self.weights: Weights | None = None
         tallies = [state.tallies[term] for term in self.terms]
         rows = np.array([tally.moments.rows[: probe.width] for tally in tallies]).transpose(2, 1, 0)
         counts = np.array([tally.moments.counts for tally in tallies])
         self.replicates: int = counts.shape[1]
         self.samples = n = counts.sum(axis=1)
         self.failed = np.array([tally.taken for tally in tallies]) - n
-        self._replicated = counts.min(axis=1) > (1 if counts.shape[1] > 1 else np.inf)
+        self.replicated = counts.min(axis=1) > (1 if counts.shape[1] > 1 else np.inf)
         products = np.array([tally.moments.cross for tally in tallies])
         self._cross = products / (n - 1).reshape(-1, 1, 1, 1)
 
@@ -83,36 +103,52 @@ class EmpiricalMoments:
         kurtosis = n * ratio(ratio(rows[3], rows[1]), rows[1] * varies)
         self._root = rows[:4, :, 0].copy()
         self.is_random = any(tally.drawn for tally in tallies) or bool(varies.any())
-        noise = self._noise(self.feature_variance, rows[4:])
+        self.feature_noise = noise = self._noise(self.feature_variance, rows[4:])
+        self._feature_kurtosis, self._feature_replicates = kurtosis, rows[4:] - rows[0]
+        self._linearise, self._unrefined = linearise, unrefined
         total, total_noise = (
             np.where(unrefined, each[:, summed[0]], each[:, summed].sum(axis=1))
             for each in (self.feature_mean, noise)
         )
         self.totals = total, np.sqrt(total_noise)
         """The features' estimated means, and their standard errors."""
+        self._find_outputs()
 
+    def moved(self, correction: Floats, noise: Floats) -> "EmpiricalMoments":
+        """These moments, with a `correction` to the features' means, which then have `noise`."""
+        moved, (means, errors) = copy.copy(self), self.totals
+        moved.totals = (
+            np.where(self._unrefined, means, means + correction),
+            np.where(self._unrefined, errors, np.sqrt(noise)),
+        )
+        moved._find_outputs()
+        return moved
+
+    def _find_outputs(self) -> None:
+        linearise, summed, n = self._linearise, self.summed, self.samples
+        kurtosis, differences = self._feature_kurtosis, self.indices
         self.estimate, gradient, bias, self.form, self.fewest_samples = linearise(*self.totals)
         if n[summed[0]] < self.fewest_samples:
             bias = np.full(bias.shape, np.inf)
         self.undefined = ~np.isfinite(self.estimate + bias + gradient.sum(axis=2).ravel())
-        self._gradient = np.where(self.undefined.reshape(len(gradient), -1, 1), 0.0, gradient)
+        self.gradient = np.where(self.undefined.reshape(len(gradient), -1, 1), 0.0, gradient)
         self.own_bias = self.curvature = np.where(self.undefined, 0.0, bias)
         """The statistic's own bias, and the part of it that vanishes with the standard errors."""
         if self.own_bias.any():
             left = linearise(self.totals[0], _NEARLY_EXACT * self.totals[1]).bias
             self.curvature = self.own_bias - np.fmin(left, self.own_bias)
-        self.mean = self._combined(self._gradient, self.feature_mean)
+        self.mean = self._combined(self.gradient, self.feature_mean)
         # The first summand takes the linearisation's constant, so that the means add up.
         rest = self.estimate - self.mean[:, summed].sum(axis=1)
         self.mean[:, summed[0]] += np.where(self.undefined, 0.0, rest)
-        self.variance = uncorrelated = self._combined(self._gradient**2, self.feature_variance)
+        self.variance = uncorrelated = self._combined(self.gradient**2, self.feature_variance)
         self.kurtosis = kurtosis
         if gradient.shape[1:] != (1, 1):  # a sum is taken to have the tails of its parts
-            fourths = self._combined(self._gradient**2, self.feature_variance * kurtosis)
+            fourths = self._combined(self.gradient**2, self.feature_variance * kurtosis)
             self.kurtosis = ratio(fourths, uncorrelated)
             if gradient.shape[2] > 1:
                 self.variance = self._variance_of_sums(uncorrelated)
-        self._replicates = self._combined(self._gradient, rows[4:] - rows[0])
+        self._replicates = self._combined(self.gradient, self._feature_replicates)
         self.noise = self._noise(self.variance, self._replicates)
         """The squared standard error of each mean, as measured."""
         self.is_constant = ~(
@@ -163,21 +199,21 @@ class EmpiricalMoments:
     def _noise(self, variance: Floats, replicates: Floats) -> Floats:
         """Squared standard errors: across replicates where each has several points."""
         independent: Floats = variance / self.samples
-        if not self._replicated.any():
+        if not self.replicated.any():
             return independent
         across = replicates.var(axis=0, ddof=1) / len(replicates) * (variance > 0)
-        return np.where(self._replicated, across, independent)
+        return np.where(self.replicated, across, independent)
 
-    def _block_gradient(self) -> Floats:
+    def block_gradient(self) -> Floats:
         """The gradient in the layout of the stored covariances: in one block, if there is one."""
-        groups, estimates, _ = self._gradient.shape
-        if self._cross.shape[1] == groups:
-            return self._gradient
-        spread = np.einsum("gkb,gh->gkhb", self._gradient, np.eye(groups))
+        groups, estimates, _ = self.gradient.shape
+        if self._cross.shape[1] in (0, groups):
+            return self.gradient
+        spread = np.einsum("gkb,gh->gkhb", self.gradient, np.eye(groups))
         return np.asarray(spread).reshape(1, groups * estimates, -1)
 
     def _variance_of_sums(self, uncorrelated: Floats) -> Floats:
-        gradient = self._block_gradient()
+        gradient = self.block_gradient()
         variance = ((gradient @ self._cross) * gradient).sum(axis=3).reshape(len(self.terms), -1).T
         return np.where(variance > 1e-13 * uncorrelated, variance, 0.0) * (uncorrelated > 0)
 
@@ -185,9 +221,12 @@ class EmpiricalMoments:
         """The correlations of the estimates; None unless all features' covariances were kept."""
         if self._cross.shape[1] != 1 or len(self.estimate) > 4 * self._cross.shape[2]:
             return np.ones((1, 1)) if len(self.estimate) == 1 else None
-        (gradient,), total = self._block_gradient(), np.zeros((len(self.estimate),) * 2)
-        for at in self.summed:
-            if self._replicated[at]:
+        (gradient,), total = self.block_gradient(), np.zeros((len(self.estimate),) * 2)
+        weighted = self.weighted.positions if self.weighted else []
+        if self.weights:
+            total += self.weights.covariance(gradient)
+        for at in (at for at in self.summed if at not in weighted):
+            if self.replicated[at]:
                 total += np.cov(self._replicates[:, :, at].T) / len(self._replicates)
             else:
                 total += gradient @ self._cross[at, 0] @ gradient.T / self.samples[at]

@@ -9,7 +9,7 @@ from mimc_core.indices import Flags, Floats, parents
 from mimc_core.inference.assumptions import Assumptions, Tolerances
 from mimc_core.inference.convergence import Differences, Doubt, Verdict, doubts
 from mimc_core.inference.decay import Decay, Measurements, with_caution
-from mimc_core.inference.empirical import EmpiricalMoments, ratio
+from mimc_core.inference.empirical import EmpiricalMoments, Weighted, ratio
 from mimc_core.inference.excess import cancellations, excess_over, ridges
 from mimc_core.inference.failures import failure_allowances
 from mimc_core.inference.gains import fitted_gains
@@ -67,9 +67,14 @@ class ErrorModel:
         self._fit_variances(variance, squares)
         self._fit_means(squares, noise, self.variance)
 
-        self.noise = self.variance * self.gains / empirical.samples
-        """The squared standard error of each term's mean, as it enters the error."""
-        self.noise_shares = pools.shares(empirical.noise[:, empirical.summed].sum(axis=1))
+        self.loads = self.variance * self.gains
+        """The variance that one sample of each term adds to the estimate, over their count."""
+        self._term_noise, own_noise = self.loads / empirical.samples, empirical.noise
+        if empirical.weighted:
+            own_noise = self._weigh(empirical.weighted)
+        self.noise = self.loads / empirical.samples
+        """The squared standard error of each term, as it enters the error."""
+        self.noise_shares = pools.shares(own_noise[:, empirical.counted].sum(axis=1))
         on_border = (empirical.mean[:, self.lattice.border] ** 2).sum(axis=1)
         self.bias_shares = np.sqrt(pools.shares(on_border))
         """For each output, its bias over that of its pool; `noise_shares` likewise."""
@@ -82,13 +87,13 @@ class ErrorModel:
         """The bias that neither finer indices nor more samples remove."""
         self.passing_bias = allowances - lasting
         """By (output, term), the bias that more samples of that term would remove."""
-        self.passing_bias[:, empirical.summed] += empirical.curvature[:, None] * ratio(
-            noise := empirical.noise[:, empirical.summed] + 1e-300, noise.sum(axis=1, keepdims=True)
-        )
+        parts = own_noise[:, empirical.counted] + 1e-300
+        parts /= parts.sum(axis=1, keepdims=True)
+        self.passing_bias[:, empirical.counted] += empirical.curvature[:, None] * parts
         self.bias: Floats = self.bias_shares * self.pooled_bias[pools.of]
         self.bias += self.failure_bias + empirical.own_bias
         self.bias[empirical.undefined | self.lattice.bias_unknown] = math.inf
-        noise = self.noise[:, empirical.summed].sum(axis=1)
+        noise = self.noise[:, empirical.counted].sum(axis=1)
         self.std_error: Floats = np.sqrt(self.noise_shares * noise[pools.of])
         self.root_floor = self._allow_for_unseen_events() if empirical.is_constant.any() else 0.0
         self.rmse: Floats = np.hypot(self.bias, self.std_error)
@@ -191,6 +196,20 @@ class ErrorModel:
         self.excess = excess_over(self.means, self.lattice, lines)
         self.pooled_bias = self.mean_factor * self.means.outside() + sum(self.excess.values())
 
+    def _weigh(self, weighted: Weighted) -> Floats:
+        """Give the weighted terms their loads. Returns the noise by (output, term), as measured."""
+        empirical, pooled, at = self.empirical, self.pools.pooled, weighted.positions
+        variance, n = pooled(weighted.variance), empirical.samples[at]
+        measured = ratio(pooled(weighted.noise) * n, variance, 1.0)
+        gains, slopes, _ = fitted_gains(measured, n, empirical.replicates, self.caution)
+        log_errors = ratio(pooled(weighted.variance * weighted.log_errors), variance)
+        variance = with_caution(variance, log_errors, self.caution)
+        self.loads[:, at] = variance * np.where(empirical.replicated[at], gains, measured)
+        self.loads[:, at] += pooled(weighted.allowance)
+        self.slopes[:, at], noise = slopes, empirical.noise.copy()
+        noise[:, at] = weighted.noise + weighted.allowance / n
+        return noise
+
     def predicted_means(self, levels: Levels) -> Floats:
         """By (pool, index), what unsampled indices add to the bias."""
         sizes = self.mean_factor[:, None] * self.means.at(levels)
@@ -203,7 +222,7 @@ class ErrorModel:
     def doubts(self) -> list[Doubt]:
         """The directions in which the differences are not yet shown to fall, or to be zero."""
         empirical, part = self.empirical, slice(self._differences.stop)
-        sizes = self._squares, self.noise, self._measured_variance
+        sizes = self._squares, self._term_noise, self._measured_variance
         means, errors, spreads = (np.sqrt(each[:, part]) for each in sizes)
         tails = self._own_kurtosis[:, part], self.kurtosis[:, part]
         data = Differences(empirical.samples[part], means, errors, spreads, *tails)
@@ -252,8 +271,12 @@ class ErrorModel:
         return float((reach[binding] / self.tolerances[binding]).max(initial=0))
 
     def term_errors(self) -> Floats:
-        """(outputs, terms): the standard error of each mean."""
-        return np.asarray(np.sqrt(self.noise[self.pools.of] * self.noise_shares[:, None]))
+        """(outputs, terms): the standard error of each term's plain mean."""
+        empirical = self.empirical
+        shares = self.pools.shares(empirical.noise[:, empirical.summed].sum(axis=1))
+        return np.asarray(
+            np.sqrt(self._term_noise[self.pools.of] * (shares * ~empirical.is_constant)[:, None])
+        )
 
     def measured_spreads(self) -> tuple[Floats, Floats]:
         """(outputs, terms): each sample's standard deviation, and the error of that."""

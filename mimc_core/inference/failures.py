@@ -18,10 +18,13 @@ def failure_allowances(empirical: EmpiricalMoments, max_failed: float) -> tuple[
     failed, reach = empirical.failed, np.zeros(empirical.mean.shape)
     if not failed.any():
         return reach, reach
-    every = np.sqrt(empirical.variance) * np.maximum(empirical.kurtosis, 3) ** 0.25
+    variance = empirical.variance.copy()
+    if weighted := empirical.weighted:
+        variance[:, weighted.positions] = weighted.variance
+    every = np.sqrt(variance) * np.maximum(empirical.kurtosis, 3) ** 0.25
     differences = slice(1, len(empirical.indices))
     every[:, differences] += np.abs(empirical.mean[:, differences])
-    reach[:, empirical.summed] = _FAILED_TAIL**0.25 * every[:, empirical.summed]
+    reach[:, empirical.counted] = _FAILED_TAIL**0.25 * every[:, empirical.counted]
     counts = np.array([failed, np.maximum(failed - _CHANCE * np.sqrt(failed), 0)])
     # One failure among a few samples is not taken for a high rate.
     seen, sure = np.minimum(counts / (failed + empirical.samples), 2 * max_failed or 1)

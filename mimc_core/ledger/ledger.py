@@ -116,20 +116,22 @@ class Ledger:
         """Entries must come in the order of their samples, or the rounding would vary."""
         state = self.state
         assert state.probe
-        tally = _extended(state.tallies.get(term), entry, state.probe, replicates)
+        tally = _extended(term, state.tallies.get(term), entry, state.probe, replicates)
         self._change(
             tallies={**state.tallies, term: tally},
             approximations=_agreed(state.approximations, entry.approximations),
         )
 
 
-def _extended(tally: Tally | None, entry: Entry, probe: Probe, replicates: int) -> Tally:
+def _extended(
+    term: Term, tally: Tally | None, entry: Entry, probe: Probe, replicates: int
+) -> Tally:
     begun = None if tally is None else tally.unfinished
     earlier = None if tally is None else tally.moments if begun is None else tally.earlier
     taken, columns = (tally.taken if tally else 0) + entry.size, None
     if not isinstance(batch := entry.samples, Moments):
         columns = batch if begun is None else np.concatenate([begun, batch], axis=1)
-        batch = Moments.of(columns, taken - columns.shape[1], replicates, probe.blocks)
+        batch = probe.moments(term, columns, taken - columns.shape[1], replicates)
     if tally is None:
         reference = taken, batch.means_and_spreads(probe.width)
         tally = Tally(batch, 0, entry.seconds, entry.drawn, reference)

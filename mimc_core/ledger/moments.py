@@ -3,6 +3,9 @@
 The columns are the term's own, one for each output, and then its *fine parts*: for each direction
 that it is differenced in, the half of it that is at the finer level. They show whether the sum
 telescopes and what a finer root would cost, which a few watched outputs are enough to tell.
+
+A method that fits weights needs the covariance of a term's solves too. It is kept for each *fold*:
+sample i is in fold i mod F, and so is the whole of a replicate of Sobol' points.
 """
 
 from functools import cache
@@ -40,6 +43,22 @@ def columns_of(values: Floats) -> Floats:
     return np.ascontiguousarray(np.concatenate(parts))
 
 
+def solve_columns(values: Floats, directions: int) -> Floats:
+    """The solves as differences, whose covariance loses no digits: (outputs x solves, samples).
+
+    Along each of the `directions`, a pair becomes (fine - coarse, coarse). With none, the solves
+    are a list of models, and the first is subtracted from the others. A wild one then spoils no
+    other's column.
+    """
+    made = values.reshape(*((2,) * directions or (-1,)), *values.shape[1:]).copy()
+    for axis in range(directions):
+        fine, coarse = np.moveaxis(made, axis, 0)
+        fine -= coarse
+    if not directions:
+        made[1:] -= made[0]
+    return made.reshape(values.shape).transpose(2, 0, 1).reshape(-1, values.shape[1])
+
+
 class Moments(NamedTuple):
     """The central moments of some columns of samples. `moments_kernel` describes the arrays."""
 
@@ -47,6 +66,8 @@ class Moments(NamedTuple):
     """The samples in each replicate."""
     rows: Floats
     cross: Floats
+    folds: "Moments | None" = None
+    """Those of `solve_columns`, with a first axis for the folds."""
 
     @classmethod
     def of(cls, columns: Floats, start: int, replicates: int, blocks: tuple[int, int]) -> "Moments":
@@ -58,16 +79,40 @@ class Moments(NamedTuple):
             np.zeros((len(columns), 4 + (replicates if replicates > 1 else 0))),
             np.zeros((*blocks, blocks[1])),
         )
-        accumulate(columns, start, *moments)
+        accumulate(columns, start, *moments.arrays)
         return moments
+
+    @classmethod
+    def by_fold(
+        cls, columns: Floats, start: int, replicates: int, block: int, folds: int
+    ) -> "Moments":
+        each, blocks = max(replicates // folds, 1), (len(columns) // block, block)
+        parts = [
+            cls.of(
+                np.ascontiguousarray(columns[:, first::folds]),
+                (start + first) // folds,
+                each,
+                blocks,
+            )
+            for first in ((fold - start) % folds for fold in range(folds))
+        ]
+        return cls(*map(np.stack, zip(*(part.arrays for part in parts), strict=True)))
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        return self.counts, self.rows, self.cross
 
     def merged(self, later: "Moments") -> "Moments":
         """The moments of both. Rounding depends on the order, so merge in that of the samples."""
         from mimc_core.ledger.moments_kernel import merge_into
 
         total = Moments(self.counts.copy(), self.rows.copy(), self.cross.copy())
-        merge_into(*total, *later)
-        return total
+        if self.counts.ndim == 1:
+            merge_into(*total.arrays, *later.arrays)
+        else:
+            for fold in zip(*total.arrays, *later.arrays, strict=True):
+                merge_into(*fold)
+        return total._replace(folds=self.folds and later.folds and self.folds.merged(later.folds))
 
     def watched_rows(self, outputs: int, fine_part: int | None = None) -> Floats:
         """The rows of the watched outputs: of the term itself, or of one of its fine parts."""

@@ -8,16 +8,17 @@ import attrs
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.moments import Moments, columns_of, solve_columns, watched
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
 from mimc_core.sampling.noise import Draw
 
 FEWEST_SAMPLES = 2
+_MOST_SOLVES, _MOST_PRODUCTS = 16, 2**22  # beyond these, a difference keeps the weight 1
 
 
 def _read_only(moments: Moments) -> Moments:
-    for array in moments:
+    for array in (*moments.arrays, *(moments.folds.arrays if moments.folds else ())):
         array.flags.writeable = False
     return moments
 
@@ -41,6 +42,8 @@ class Probe:
     features: tuple[int, ...] = ()
     blocks: tuple[int, int] = (0, 1)
     """The number and the size of the blocks of features whose covariance is kept."""
+    folds: int = 0
+    """The folds in which the covariance of a term's solves is kept, for fitting weights."""
     held: int = attrs.field(default=0, eq=False)
     """Random numbers that a sample held in memory. It sizes the first batches, and is not saved."""
 
@@ -48,6 +51,25 @@ class Probe:
     def width(self) -> int:
         """The number of features of one sample."""
         return math.prod(self.features)
+
+    def columns(self, term: Term, features: Floats) -> Floats:
+        """All that is kept of `features`, which are by (solve, sample, feature)."""
+        directions, solves = len(term.differenced), len(features)
+        own = columns_of(features[: 2**directions])
+        numbers = self.folds * self.width * self.blocks[1] * solves**2
+        if not numbers or (directions and (solves > _MOST_SOLVES or numbers > _MOST_PRODUCTS)):
+            return own
+        return np.concatenate([own, solve_columns(features, directions)])
+
+    def moments(self, term: Term, columns: Floats, start: int, replicates: int) -> Moments:
+        """Those of `columns`, whose first sample has the number `start`."""
+        own = self.width + len(term.differenced) * len(watched(self.width))
+        moments = Moments.of(columns[:own], start, replicates, self.blocks)
+        if len(columns) == own:
+            return moments
+        block = self.blocks[1] * (len(columns) - own) // self.width
+        folds = Moments.by_fold(columns[own:], start, replicates, block, self.folds)
+        return moments._replace(folds=folds)
 
     def setup(self, replicates: int) -> str:
         """A hash of all that a sample's values owe to the trial, for those solved before it."""

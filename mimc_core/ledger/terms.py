@@ -1,5 +1,6 @@
 """The terms of the telescoping sum, and the sets of indices that name them."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -16,6 +17,13 @@ class Term(NamedTuple):
     levels: Index
     below: Index
     """-1 in a direction in which nothing is subtracted."""
+    members: tuple[int, ...] = ()
+    """For a subset of a list of models, their levels from the highest down, which is `levels`."""
+
+    @classmethod
+    def subset(cls, levels: Iterable[int]) -> "Term":
+        members = tuple(sorted(levels, reverse=True))
+        return cls(members[:1], (-1,), members)
 
     @classmethod
     def difference(cls, levels: Index) -> "Term":
@@ -33,12 +41,16 @@ class Term(NamedTuple):
     @property
     def stream(self) -> tuple[int, ...]:
         """The label of its random stream. Changing it would change every sample's noise."""
+        if self.members:
+            return 4, *self.members
         if self == Term.difference(self.levels):
             return 0, *self.levels
         return (3, *self.levels, *self.below) if self.differenced else (1, *self.levels)
 
     def corners(self) -> list[Index]:
         """The levels of its solves. Subtracting them in pairs, again and again, gives the term."""
+        if self.members:
+            return [(level,) for level in self.members]
         pairs = zip(self.levels, self.below, strict=True)
         return list(product(*((a, b) if b >= 0 else (a,) for a, b in pairs)))
 

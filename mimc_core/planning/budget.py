@@ -37,6 +37,14 @@ class Budget:
     def _extra(self, counts: Mapping[Term, int], per_sample: Callable[[Term], float]) -> float:
         return sum(max(n - self.state.samples(t), 0) * per_sample(t) for t, n in counts.items())
 
+    def work_left(self) -> float:
+        """Roughly, where a limit on the time binds."""
+        taken = {term: 2 * self.state.samples(term) for term in self.state.tallies}
+        by_time = math.inf
+        if self.seconds_left < math.inf and (seconds := self.seconds(taken)):
+            by_time = _TIME_MARGIN * self.seconds_left * self.work(taken) / seconds
+        return min(self.max_work - self.spent, by_time)
+
     def affords(self, counts: Mapping[Term, int]) -> bool:
         if self.max_work < math.inf and self.work(counts) > max(self.max_work - self.spent, 0):
             return False

@@ -11,9 +11,12 @@ from mimc_core.ledger.state import FEWEST_SAMPLES
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.planning.allocation import round_up
 from mimc_core.planning.budget import Budget
-from mimc_core.planning.predictions import ROOT_SAMPLES
 from mimc_core.planning.setting import Round, Setting
 
+ROOT_SAMPLES = 16
+"""A value gets this many times the fewest samples, since no trend predicts its variance."""
+DEPARTURE_SAMPLES = 64  # miss what happens on one input in ten once in 850 runs
+_JOINT_SAMPLES, _JOINT_SHARE = 6, 0.35  # for each model; and the most of a budget that they take
 FIRST_DIFFERENCE_SAMPLES = 8  # where no coarser difference predicts the variance
 
 
@@ -32,6 +35,16 @@ def pilot_indices(setting: Setting) -> list[Index]:
     whole = box(tuple(finest))
     wanted = {tuple(map(add, index, other)) for index in wanted for other in whole}
     return [index for index in coarse_first(wanted) if setting.allows(index, skipped)]
+
+
+def joint_samples(setting: Setting, budget: Budget) -> int:
+    """For a first term that solves all of a list of models: enough to show their covariance."""
+    assert budget.state.probe
+    term, folds = setting.first_term, budget.state.probe.folds
+    wanted = max(_JOINT_SAMPLES * len(setting.method.corners(term)), DEPARTURE_SAMPLES)
+    room = _JOINT_SHARE * (budget.spent + budget.work_left()) / budget.cost(term)
+    count = max(min(wanted, room), setting.min_samples or 0, 2 * folds)
+    return folds * round(count / folds)
 
 
 def _check_max_work(budget: Budget, plan: Round, samples: str) -> None:
@@ -57,6 +70,8 @@ def first_round(setting: Setting, budget: Budget) -> Round:
         wanted = min(root_work / 2 / budget.cost(term), 16)
         wanted = max(wanted, is_first * FIRST_DIFFERENCE_SAMPLES)
         wanted = max(int(wanted), fewest) if steps else ROOT_SAMPLES * fewest
+        if len(setting.method.corners(term)) > 2 ** len(steps):
+            wanted = joint_samples(setting, budget)
         return int(round_up(np.array(min(wanted, most)), setting.replicates))
 
     for size in range(len(indices), 0, -1):

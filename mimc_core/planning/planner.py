@@ -225,7 +225,7 @@ class Planner:
         (indices, skipped), sizes = empirical.index_set, candidates.sizes[sets].tolist()
         added = candidates.added[: sizes[-1]]
         old, new = empirical.terms[: len(indices)], [term_at(index, skipped) for index in added]
-        summands = [method.summands(old + new[:size]) for size in sizes]
+        summands = [method.summands(old + new[:size]) + self.predictions.groups for size in sizes]
         terms = list(dict.fromkeys([*empirical.terms, *new, *(t for s in summands for t in s)]))
         table = self.predictions.extended(added, terms[len(empirical.terms) :])
         position = {term: at for at, term in enumerate(terms)}

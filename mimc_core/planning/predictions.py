@@ -14,14 +14,15 @@ from mimc_core.ledger.terms import Term
 from mimc_core.planning.allocation import Allocation
 from mimc_core.planning.budget import Budget
 from mimc_core.planning.goal import rms
+from mimc_core.planning.pilot import DEPARTURE_SAMPLES, ROOT_SAMPLES, joint_samples
 from mimc_core.planning.setting import Setting
+from mimc_core.planning.weighting import planned_loads
 
-ROOT_SAMPLES = 16
-"""A value gets this many times the fewest samples, since no trend predicts its variance."""
-_DEPARTURE_SAMPLES = 64  # miss what happens on one input in ten once in 850 runs
 _DEPARTURE_SHARE = 0.25  # of a budget, the most that they may take
 _OFF_TREND_SAMPLES = 16
 """For a difference that has not varied though its parent has, or that lies on a rise."""
+_VARIANCE_SHARE = 0.8  # of the squared tolerance, for a first guess at the work to come
+_FORESIGHT = 0.3, 1e3  # times the work so far: the least and the most that weights are aimed at
 _MATTERS = 0.25  # of a tolerance, for the top of a rise
 
 
@@ -67,8 +68,11 @@ class Predictions:
         shares = planned(model.bias_shares) * (not model.lattice.bias_unknown)
         self._means = shares[:, None]
         self.slopes = model.slopes[self._pools]
-        self.variances = self._noise * (model.variance * model.gains)[self._pools]
+        self.variances = self._noise * model.loads[self._pools]
         """The variance of one sample of each term, times the gain from Sobol' points."""
+        self._proposed = self._aim_weights()
+        self.groups = [t for t in (*empirical.terms, *self._proposed) if t.members]
+        """The terms beside the index set that are to have samples and a weight."""
         if passing.any():
             parts = ratio(model.passing_bias, passing[:, None])[outputs[: len(self.bias)]]
             self.variances += planned(np.sqrt(added))[:, None] ** 2 * parts * empirical.samples
@@ -90,9 +94,26 @@ class Predictions:
         self._predicted: dict[Index, Prediction] = {}
         values = [term for term in empirical.summands if not term.differenced]
         self._value_floor = self._affordable(ROOT_SAMPLES * self.fewest, values, 1)
+        self._folds = empirical.state.probe.folds if empirical.state.probe else 0
+        if len(setting.method.corners(setting.first_term)) > 1:
+            self._value_floor = joint_samples(setting, budget)
         self._departure_floor = self.fewest
         if (listed := empirical.steps_along(model.lattice.is_finite)) and not setting.min_samples:
-            self._departure_floor = self._affordable(_DEPARTURE_SAMPLES, listed, _DEPARTURE_SHARE)
+            self._departure_floor = self._affordable(DEPARTURE_SAMPLES, listed, _DEPARTURE_SHARE)
+
+    def _aim_weights(self) -> dict[Term, Floats]:
+        """Take the variances that the best weights will give, and return those of new groups."""
+        empirical, budget = self.model.empirical, self.budget
+        if not empirical.weighted:
+            return {}
+        growth = self.noise.max() / _VARIANCE_SHARE if self.setting.goal.has_tolerance else math.inf
+        work = min(budget.spent * np.clip(growth - 1, *_FORESIGHT), budget.work_left())
+        outputs, at = self.outputs[: len(self.bias)], empirical.weighted.positions
+        now = (self.variances / empirical.samples)[:, at].sum(axis=1)
+        loads = planned_loads(self.model, outputs, budget.cost, max(work, 1e-3 * budget.spent))
+        for position in at:
+            self.variances[:, position] = now * loads.pop(empirical.terms[position])
+        return {term: now * each for term, each in loads.items()}
 
     def _affordable(self, count: int, terms: list[Term], share: float) -> int:
         """`count`, halved until that many samples of `terms` take only a `share` of the budget."""
@@ -123,6 +144,8 @@ class Predictions:
 
     def floor(self, term: Term) -> int:
         """The fewest samples that `term` may have."""
+        if term.members:
+            return self._folds
         least = self.fewest if term.differenced else self._value_floor
         if len(term.differenced) == 1 and self.setting.last[term.differenced[0]] is not None:
             least = self._departure_floor
@@ -150,6 +173,10 @@ class Predictions:
             new = slice(len(empirical.terms), len(like) - values)
             variances[:, new] = np.array([self.predict(index).variance for index in indices]).T
             slopes[:, new], at[new] = self.model.new_slope[self._pools, None], 1
+        for column, term in enumerate(terms, start=len(empirical.terms)):
+            if term in self._proposed:
+                variances[:, column], at[column] = self._proposed[term], 1
+                slopes[:, column] = self.model.new_slope[self._pools]
         if 0 not in empirical.summed:  # the root then enters neither the sum nor the bias
             variances[:, 0] = 0.0
         return self.table([*empirical.terms, *terms], variances, slopes, at)

@@ -42,7 +42,7 @@ def without_a_level(predictions: Predictions, final: float) -> Round | None:
     empirical = model.empirical
     strategy = predictions.setting.strategy
     fixed = strategy.min_index or not strategy.skips_levels or budget.state.keeps_levels
-    if fixed or len(empirical.summands) < len(empirical.terms):
+    if fixed or empirical.method.fits_weights or len(empirical.summands) < len(empirical.terms):
         return None
     options = [
         (d, range(first, stop))

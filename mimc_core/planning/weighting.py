@@ -1,0 +1,122 @@
+"""The groups and the weights to aim for.
+
+The best weights for given counts, and the best counts for given weights, are found in turn. The
+weighted samples then have variances from which the planner takes counts as for any other term.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mimc_core.indices import Floats
+from mimc_core.inference.covariances import cautious_covariances
+from mimc_core.inference.error_model import ErrorModel
+from mimc_core.inference.groups import Groups
+from mimc_core.inference.weights import residuals
+from mimc_core.ledger.terms import Term
+
+_SWEEPS = 12
+_IDLE = 1e-3  # of the work: a new group that gets less is dropped
+_NO_GAIN = 0.99
+
+
+class Aim(NamedTuple):
+    terms: list[Term]
+    counts: Floats
+    variance: float
+    """Of the estimate, in the units of the pool."""
+
+
+class Search:
+    """For the best use of more work, as one pool of outputs sees it."""
+
+    def __init__(self, model: ErrorModel, pool: int, cost: Callable[[Term], float]) -> None:
+        empirical = model.empirical
+        assert empirical.weights
+        self._weights, self._empirical, self._cost = empirical.weights, empirical, cost
+        self._pool, self._sampled = slice(pool, pool + 1), empirical.weights.groups.terms
+
+    def _groups(self, terms: list[Term]) -> Groups:
+        return self._empirical.method.with_groups(self._weights.groups, terms[len(self._sampled) :])
+
+    def whitened(self, terms: list[Term], pools: slice) -> Floats:
+        """By (pool, group, column, unknown). `terms` begin with those that are sampled."""
+        groups, evidence = (
+            self._groups(terms),
+            self._weights.evidence.select(slice(-1, None), pools),
+        )
+        whitening, _ = cautious_covariances(evidence, groups, self._empirical.replicates)
+        return np.asarray(whitening[0] @ groups.design)
+
+    def best(
+        self, work: float, taken: Floats, fewest: int, allows: Callable[[Term], bool] | None = None
+    ) -> Aim:
+        """For `work` beyond the `taken` samples. A new group has `fewest` samples or none.
+
+        Groups are found greedily: each pass tries those that differ from a busy one by one model.
+        """
+        old, allows = len(self._sampled), allows or (lambda term: True)
+        best = self._alternated(self._sampled, work, taken, allows, {})
+        while near := self._empirical.method.neighbours(self._busy(best, work)):
+            new = [t for t in near if t not in best.terms and allows(t)]
+            new = [term for term in new if fewest * self._cost(term) <= work / 2]
+            found = self._alternated(best.terms + new, work, taken, allows, {})
+            busy = self._busy(found, work)
+            kept = {
+                term: count
+                for at, (term, count) in enumerate(zip(found.terms, found.counts, strict=True))
+                if at < old or (term in busy and count >= fewest / 2)
+            }
+            found = self._alternated(list(kept), work, taken, allows, kept)
+            if found.variance > _NO_GAIN * best.variance:
+                break
+            best = found
+        return best
+
+    def _busy(self, aim: Aim, work: float) -> list[Term]:
+        pairs = zip(aim.terms, aim.counts, strict=True)
+        return [term for term, count in pairs if count * self._cost(term) > _IDLE * work]
+
+    def _alternated(
+        self,
+        terms: list[Term],
+        work: float,
+        taken: Floats,
+        allows: Callable[[Term], bool],
+        start: dict[Term, float],
+    ) -> Aim:
+        (whitened,), costs = self.whitened(terms, self._pool), np.array([*map(self._cost, terms)])
+        open_ = np.array([*map(allows, terms)])
+        # The first group keeps a trace of work, without which some unknown might have no samples.
+        least = np.append(taken, np.zeros(len(terms) - len(taken))) + 1e-9 * work / costs
+        counts = np.array([*start.values()]) if start else least + open_ * work / len(terms) / costs
+        for _ in range(_SWEEPS):
+            variances = (residuals(whitened, counts, self._weights.groups.target) ** 2).sum(axis=1)
+            wanted = np.sqrt(variances / costs) * open_ + 1e-150
+            # The groups fill up in this order, as their common factor rises.
+            order = np.argsort(least / wanted)
+            factors = (work + (least * costs)[order].cumsum()) / (wanted * costs)[order].cumsum()
+            counts = np.maximum(least, factors.min() * wanted)
+        return Aim(terms, counts, float((variances / counts).sum()))
+
+
+def planned_loads(
+    model: ErrorModel, outputs: np.ndarray, cost: Callable[[Term], float], work: float
+) -> dict[Term, Floats]:
+    """For each weighted group that `work` more should go to, the variance of one of its samples.
+
+    It is by output, as a share of the variance that the weighted groups now give that estimate.
+    """
+    empirical, weights = model.empirical, model.empirical.weights
+    if weights is None:
+        return {}
+    pools, taken = weights.pool_of[outputs], empirical.samples[weights.positions]
+    search = Search(model, int(pools[0]), cost)
+    aim = search.best(work, taken, len(weights.weights))
+    whitened, target = search.whitened(aim.terms, slice(None)), weights.groups.target
+    now = ((residuals(whitened[:, : len(taken)], taken, target) ** 2).sum(axis=2) / taken).sum(
+        axis=1
+    )
+    loads = (residuals(whitened, aim.counts, target) ** 2).sum(axis=2) / now[:, None]
+    return dict(zip(aim.terms, loads[pools].T, strict=True))
