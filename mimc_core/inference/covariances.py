@@ -91,8 +91,8 @@ def cautious_covariances(evidence: Evidence, groups: Groups, replicates: int) ->
     within, frame, used = groups.within, groups.frame, groups.used
     identity, sources = np.eye(used.shape[1]), within.shape[1]
     degrees = np.maximum(evidence.counts - 1, 0) @ within.T + 1e-9
-    scatter = within @ evidence.scatter.reshape(*evidence.counts.shape, -1)
-    scatter = scatter.reshape(*degrees.shape, *identity.shape) / degrees[..., None, None]
+    scatter = within @ evidence.scatter.reshape(*evidence.counts.shape, -1) / degrees[..., None]
+    scatter = scatter.reshape(*degrees.shape, *identity.shape)
     covariance = frame @ scatter @ frame.swapaxes(1, 2)
     uncancelled = (diagonal(scatter)[..., None, :] * frame**2).sum(axis=-1)
     covariance *= outer(1.0 * (diagonal(covariance) > _EXACT * uncancelled))

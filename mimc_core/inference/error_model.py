@@ -10,7 +10,7 @@ from mimc_core.inference.assumptions import Assumptions, Tolerances
 from mimc_core.inference.convergence import Differences, Doubt, Verdict, doubts
 from mimc_core.inference.decay import Decay, Measurements, with_caution
 from mimc_core.inference.empirical import EmpiricalMoments, Weighted, ratio
-from mimc_core.inference.excess import cancellations, excess_over, ridges
+from mimc_core.inference.excess import Means, cancellations, excess_over, ridges
 from mimc_core.inference.failures import failure_allowances
 from mimc_core.inference.gains import fitted_gains
 from mimc_core.inference.lattice import Levels, lattice_of
@@ -188,11 +188,12 @@ class ErrorModel:
         log_errors = self.mean_decay.margin_log_error(self.means.at(self.lattice.margin_levels))
         self.mean_factor = with_caution(np.ones(len(z)), log_errors, self.caution)
         """What the sizes in `means` are multiplied by."""
-        mean = self.empirical.mean
-        signs = np.sign(self.pools.pooled(mean[:, : part.stop] * mean[:, self.lattice.parents]))
-        lines = ridges(self.lattice, self.mean_decay, self.caution) + cancellations(
-            self.lattice, np.sqrt(squares), np.sqrt(variance * self.gains / n), signs
+        every = slice(part.stop)
+        seen = Means(
+            self.empirical.mean[:, every], (variance * self.gains / n)[:, every], self.pools
         )
+        lines = ridges(self.lattice, self.mean_decay, seen, self.caution)
+        lines += cancellations(self.lattice, seen)
         self.excess = excess_over(self.means, self.lattice, lines)
         self.pooled_bias = self.mean_factor * self.means.outside() + sum(self.excess.values())
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from mimc_core.indices import Floats, Index
 from mimc_core.inference.decay import BIT, SLOW_RATE, Decay, Sizes
+from mimc_core.inference.empirical import ratio
 from mimc_core.inference.lattice import Lattice, Levels
+from mimc_core.inference.pooling import Pools
 
 _RIDGE_SCALE, _RIDGE_DOF = 0.2, 10.0  # of the prior of g, in bits
 _SURE = 2.0  # standard errors
@@ -26,7 +28,30 @@ class Lines(NamedTuple):
     """By (pool, line, step)."""
 
 
-def ridges(lattice: Lattice, decay: Decay, caution: float) -> list[Lines]:
+class Means(NamedTuple):
+    """The sample means of the differences, the root's included."""
+
+    signed: Floats
+    """By (output, index)."""
+    noise: Floats
+    """Their squared standard errors, by (pool, index)."""
+    pools: Pools
+
+
+def _coherence(lattice: Lattice, means: Means, sizes: Floats) -> Floats:
+    """By (pool, index): how far the means on its face have one sign, as a ridge's do.
+
+    `sizes` are those that were fitted. Noise that the fit took for means has both signs.
+    """
+    faces = (lattice.levels > 0) @ (1 << np.arange(lattice.ndim))
+    members = faces[:, None] == np.unique(faces)
+    weights = ratio(sizes, means.noise)
+    expected = (weights * sizes) @ members
+    found = means.pools.pooled(((weights[means.pools.of] * means.signed) @ members) ** 2)
+    return np.minimum((ratio(found, expected) + 1) / (expected + 1) * 1.5, 1) @ members.T
+
+
+def ridges(lattice: Lattice, decay: Decay, means: Means, caution: float) -> list[Lines]:
     """Lines off the axes, as a trend with a term g l_i l_j for each pair of directions has them.
 
     An implicit step gets a mode right only once it resolves it. On a fine mesh the differences in
@@ -48,16 +73,18 @@ def ridges(lattice: Lattice, decay: Decay, caution: float) -> list[Lines]:
     falls = (fit.coefficients @ change.T - caution * errors) / BIT
     logs = fit.logs[:, rows - 1] / BIT - np.maximum(falls, 0)
     sizes = np.exp2(logs[:, :, None] - np.maximum(falls, SLOW_RATE)[:, :, None] * _STEPS)
-    return [Lines(rows, directions, sizes)]
+    fitted = np.pad(np.exp(fit.logs / 2), [(0, 0), (1, 0)])
+    return [Lines(rows, directions, sizes * _coherence(lattice, means, fitted)[:, rows, None])]
 
 
-def cancellations(lattice: Lattice, sizes: Floats, errors: Floats, signs: Floats) -> list[Lines]:
+def cancellations(lattice: Lattice, means: Means) -> list[Lines]:
     """Axes whose last mean falls so suddenly that errors of two orders may be cancelling.
 
-    With orders 1 and 2, the last two means x and y leave a bias of (5 y - x) / 3. The arrays are by
-    (pool, index), and `signs` is 1 where a mean has the sign of its parent's and -1 where not.
+    With orders 1 and 2, the last two means x and y leave a bias of (5 y - x) / 3.
     """
-    found = []
+    pooled, found = means.pools.pooled, []
+    sizes, errors = np.sqrt(pooled(means.signed**2)), np.sqrt(means.noise)
+    signs = np.sign(pooled(means.signed * means.signed[:, lattice.parents]))
     for d in np.flatnonzero(~lattice.is_finite & (lattice.finest > 1)).tolist():
         *earlier, before, last = lattice.axis(d)
         x = np.maximum(sizes[:, before] - _SURE * errors[:, before], 0)

@@ -63,13 +63,37 @@ class Weights:
         )
         self._shares = shares = ratio(shares, shares @ plain.variance.max(axis=1)[:, None], 1.0)
         self.evidence = Evidence.of(groups, self._moments, plain.block_gradient(), shares)
-        others = self.evidence.select(slice(-1))
-        whitening, allowance = cautious_covariances(others, groups, plain.replicates)
-        best = residuals(whitening @ groups.design, plain.samples[self.positions], groups.target)
-        self.weights: Floats = np.einsum("...jk,...j->...k", whitening, best)
+        whitening, allowance = cautious_covariances(self.evidence, groups, plain.replicates)
+        best = residuals(
+            whitening[:-1] @ groups.design, plain.samples[self.positions], groups.target
+        )
+        self.weights: Floats = np.einsum("...jk,...j->...k", whitening[:-1], best)
         """By (fold, pool, group, column)."""
-        self._allowance = np.einsum("fpgj,fpgjk,fpgk->pg", self.weights, allowance, self.weights)
+        self._allowance = np.einsum(
+            "fpgj,fpgjk,fpgk->pg", self.weights, allowance[:-1], self.weights
+        )
         self._allowance /= len(self.weights)
+        self.surprise = self._surprise(whitening[-1], shares)
+        """By (pool, group), a factor of at least 1 on the variance that was measured."""
+
+    def _surprise(self, whitening: Floats, shares: Floats) -> Floats:
+        """Samples whose means disagree with the other groups' have missed a part of the law.
+
+        The factor is their chi-squared, over twice what it should be.
+        """
+        groups, roots = self.groups, np.sqrt(self._plain.samples[self.positions])[:, None, None]
+        folds = self._folds(self._plain.block_gradient())
+        misfits, unknowns = np.zeros((*groups.used.shape, len(shares.T))), self._unknowns(folds)
+        for g, (places, each) in enumerate(zip(groups.places, folds, strict=True)):
+            misfits[g, places] = each.mean.T - groups.design[g, places] @ unknowns.T
+        squares = []
+        for white, share in zip(whitening * roots, shares, strict=True):
+            rows = (white @ groups.design).reshape(-1, unknowns.shape[1])
+            basis = np.linalg.qr(rows / np.linalg.norm(rows, axis=0))[0]
+            left = (white @ misfits[..., share > 0]).reshape(len(rows), -1)
+            left -= basis @ (basis.T @ left)
+            squares.append((left**2 @ share[share > 0]).reshape(groups.used.shape).sum(axis=1))
+        return np.asarray(np.maximum(np.array(squares) / (2 * groups.used.sum(axis=1)), 1))
 
     def applied(self) -> EmpiricalMoments:
         plain, positions = self._plain, self.positions
@@ -112,15 +136,20 @@ class Weights:
         pairs = zip(self._moments, self.groups.places, strict=True)
         return [Folds.of(moments, len(places), gradient) for moments, places in pairs]
 
+    def _unknowns(self, folds: list[Folds]) -> Floats:
+        """By unit, their plain estimates: each from the first column that has it alone."""
+        groups = self.groups
+        unknowns = np.zeros((folds[0].means.shape[1], len(groups.target)))
+        for design, places, each in reversed(
+            [*zip(groups.design, groups.places, folds, strict=True)]
+        ):
+            alone = np.abs(design[places]).sum(axis=1) == 1
+            unknowns[:, design[places][alone].argmax(axis=1)] = each.mean[:, alone]
+        return unknowns
+
     def _correction(self, folds: list[Folds], pool_of: np.ndarray) -> Floats:
         """What the weights add to the plain sum, from each group's misfit to the plain means."""
-        groups = self.groups
-        unknowns = np.zeros((len(pool_of), groups.design.shape[2]))
-        for design, places, each in zip(
-            groups.design[::-1], groups.places[::-1], folds[::-1], strict=True
-        ):
-            alone = np.abs(design[places]).sum(axis=1) == 1  # these columns have one unknown each
-            unknowns[:, design[places][alone].argmax(axis=1)] = each.mean[:, alone]
+        groups, unknowns = self.groups, self._unknowns(folds)
         total = np.zeros(len(pool_of))
         for g, (places, each) in enumerate(zip(groups.places, folds, strict=True)):
             misfits = each.means - unknowns @ groups.design[g, places].T
@@ -148,5 +177,8 @@ class Weights:
                 (squares / counts[:, None]).var(axis=0, ddof=1) / len(counts), variance**2
             )
             expected = (self.evidence.kurtosis[-1, pool_of, g] - 1) / counts.sum()
-            columns.append((variance, noise, np.sqrt(np.maximum(between, expected))))
+            surprise = self.surprise[pool_of, g]
+            columns.append(
+                (surprise * variance, surprise * noise, np.sqrt(np.maximum(between, expected)))
+            )
         return _Measured(*np.moveaxis(np.array(columns), 0, 2))

@@ -16,7 +16,7 @@ from mimc_core.inference.groups import Groups
 from mimc_core.inference.weights import residuals
 from mimc_core.ledger.terms import Term
 
-_SWEEPS = 12
+_SWEEPS = 24
 _IDLE = 1e-3  # of the work: a new group that gets less is dropped
 _NO_GAIN = 0.99
 
@@ -47,6 +47,9 @@ class Search:
             self._weights.evidence.select(slice(-1, None), pools),
         )
         whitening, _ = cautious_covariances(evidence, groups, self._empirical.replicates)
+        whitening[0, :, : len(self._sampled)] /= np.sqrt(self._weights.surprise[pools])[
+            ..., None, None
+        ]
         return np.asarray(whitening[0] @ groups.design)
 
     def best(
@@ -66,7 +69,7 @@ class Search:
             kept = {
                 term: count
                 for at, (term, count) in enumerate(zip(found.terms, found.counts, strict=True))
-                if at < old or (term in busy and count >= fewest / 2)
+                if at < old or (term in busy and count >= fewest)
             }
             found = self._alternated(list(kept), work, taken, allows, kept)
             if found.variance > _NO_GAIN * best.variance:

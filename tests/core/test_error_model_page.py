@@ -180,7 +180,11 @@ class Page:
                 fall = change @ fit.bits - np.sqrt(change * g @ fit.c @ (change * g)) / BIT
                 logs = fit.y[at - 1] / BIT - max(fall, 0) - np.arange(16) * max(fall, 0.4)
                 line = [step(index, j, t) for t in range(1, 17)]
-                found += zip(2**logs - self.size(line), line, strict=True)
+                face = (np.sign(self.indices) == np.sign(index)).all(axis=1)[1:]
+                x, a, e = np.exp(fit.y / 2)[face], self.a[1:][face], self.e[1:][face]
+                y = (x * x / e).sum()
+                share = min(1.5 * ((a * x / e).sum() ** 2 / y + 1) / (y + 1), 1)
+                found += zip(share * 2**logs - self.size(line), line, strict=True)
         return total(found)
 
     def cancelling(self, j):
