@@ -5,7 +5,7 @@ Their answers only wait on the ledger's shelf, so a wrong guess costs time and c
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -27,7 +27,7 @@ _MOST_NUMBERS = 2**24  # that are solved ahead for one term
 _THINKING_SHARE = 0.05
 _MARGINS = 1.0, 2.0
 """Multiples of the forecast's counts. All of one is handed out before any of the next."""
-_MOST_GROWTH = 100.0  # of the work so far. A forecast that looks further is too rough
+_BOLDNESS = 1.0  # the risk that may be under way, for each worker
 
 
 class _Wish(NamedTuple):
@@ -45,15 +45,30 @@ class Ahead:
         self._failed: set[Term | None] = set()
         self._basis: tuple[object, ...] | None = None
         self._due = 0.0
+        self._prices: Prices | None = None
+        self._slowest = math.inf
 
-    def ask(self, idle: int, workers: int) -> Task | None:
-        """A task that takes at most `idle` of the `workers`."""
+    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Task | None:
+        """A task for at most `idle` of the `workers`, given those of its own that are `running`."""
         run = self._run
         self._think()
+        room = _BOLDNESS * workers - sum(map(self._risk, running))
         for task in self._tasks(workers):
-            if min(run.cores(task), workers) <= idle and task.pieces[0].term not in self._failed:
+            fits = min(run.cores(task), workers) <= idle and self._risk(task) <= max(room, 0)
+            if fits and task.pieces[0].term not in self._failed:
                 return run.claims.add(task)
         return None
+
+    def _risk(self, task: Task) -> float:
+        """A sample that outlasts the slowest so far may hold its worker while rounds need it.
+
+        The further beyond that it lies, the rougher its forecast too, so fewer such are begun.
+        """
+        term = task.pieces[0].term
+        if term is None or self._prices is None or task.is_errand:
+            return 0.0
+        ratio = self._prices.seconds(term) / self._slowest
+        return self._run.cores(task) * math.sqrt(ratio) if ratio > 1 else 0.0
 
     def is_wanted(self, task: Task) -> bool:
         self._think()
@@ -90,7 +105,7 @@ class Ahead:
     def _think(self) -> None:
         """Forecast again, if the state has changed much and the run can spare the time."""
         state, began = self._run.ledger.state, time.perf_counter()
-        sizes = sorted((term, each.taken.bit_length()) for term, each in state.tallies.items())
+        sizes = sorted((term, each.taken.bit_length() // 2) for term, each in state.tallies.items())
         basis = state.probe is None, state.rounds, sizes
         if basis == self._basis or (began < self._due and basis[:2] == (self._basis or ())[:2]):
             return
@@ -110,14 +125,13 @@ class Ahead:
             return
         if run.setting.fixed or (model := judge(run.hierarchy, state)) is None:
             return
-        prices = Prices(run.hierarchy, state)
+        self._prices = prices = Prices(run.hierarchy, state)
+        self._slowest = max(map(prices.seconds, [*state.tallies, *state.orders]))
         budget = attrs.evolve(run.budget(), spent=prices.spent(state))
-        counts = forecast(model, run.setting, budget).end.counts
-        ordered = budget.work({term: order.samples for term, order in state.orders.items()})
-        room = min(budget.max_work - budget.spent, _MOST_GROWTH * (budget.spent + ordered))
+        counts = forecast(model, run.setting, budget, ranged=False).end.counts
         for margin in _MARGINS:
             wanted = self._affordable(counts, margin, state, prices)
-            if budget.work(wanted) <= room:
+            if budget.spent + budget.work(wanted) <= budget.max_work:
                 for term in sorted(wanted, key=prices.seconds, reverse=True):
                     yield _Wish(term, wanted[term], prices.seconds(term))
 

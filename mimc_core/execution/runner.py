@@ -43,7 +43,7 @@ class Source(Protocol):
 class Spare(Protocol):
     """Where idle workers get tasks that may be needed later."""
 
-    def ask(self, idle: int, workers: int) -> Task | None: ...
+    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Task | None: ...
     def is_wanted(self, task: Task) -> bool: ...
     def give_up(self, task: Task) -> None: ...
 
@@ -146,7 +146,11 @@ class Runner:
                     self._land(future)
                     self._source.withdraw(flight.task, flight.age)
         elif next(iter(self._running.values())).age > _STALL_SECONDS:
-            while self._load < workers and (task := spare.ask(workers - self._load, workers)):
+            running = [each.task for each in self._running.values() if each.is_ahead]
+            while (idle := workers - self._load) > 0 and (
+                task := spare.ask(idle, workers, running)
+            ):
+                running.append(task)
                 self._submit(_Flight(task, min(self._source.cores(task), workers), is_ahead=True))
 
     @cached_property

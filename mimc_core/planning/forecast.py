@@ -33,10 +33,11 @@ class Forecast(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def forecast(model: ErrorModel, setting: Setting, budget: Budget) -> Forecast:
+def forecast(model: ErrorModel, setting: Setting, budget: Budget, ranged: bool = True) -> Forecast:
+    """Unless it is `ranged`, it takes a third of the time, and its ranges are too narrow."""
     goal, spent, elapsed = setting.goal, budget.spent, budget.state.seconds
     works, seconds = [], []
-    for caution in reversed(_CAUTIONS):
+    for caution in reversed(_CAUTIONS if ranged else _CAUTIONS[:1]):
         planner = Planner(likely := model.at_caution(caution), setting, budget)
         choice = planner.forecast() if goal.has_tolerance or goal.samples else None
         reachable = (
