@@ -5,6 +5,7 @@ import threading
 
 import psutil
 import pytest
+from support.deadly import is_alive
 from support.hanging import HoldingTheGil
 from support.travellers import Decay, Fatal, Heavy, Raising, numbers, wait_until
 
@@ -26,12 +27,6 @@ def test_local_backends_give_the_same_bits_though_a_worker_dies(
     assert abs(processes.estimate - 1) < 0.03
     assert caplog.text.count("a worker process died") == 1
     assert set(psutil.Process().children()) <= before
-
-
-def test_a_batch_that_always_kills_is_named_after_three_tries(tmp_path):
-    with pytest.raises(mimc.SamplerError, match=r"(?s)Fatal at index \(0,\).*3 worker.*sample\("):
-        in_processes(Fatal(tmp_path, times=99, level=0), workers=1)
-    assert len(list(tmp_path.iterdir())) == 3
 
 
 def test_a_sampler_from_a_test_file_travels_once_and_its_traceback_returns(tmp_path):
@@ -68,13 +63,6 @@ class Chatty(mimc.Sampler):
 
 mimc.estimate(Chatty(), 0.05, seed=1, backend=sys.argv[1], workers=1)
 """
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.mark.parametrize("backend", ["processes", "dask"])

@@ -36,9 +36,11 @@ def test_kills_change_no_bit_and_free_the_lock(tmp_path, launch, unbroken):
         wait_until(lambda before=before: work() > before)
         with pytest.raises(mimc.ConfigError, match="another live run"):
             mimc.resume(tmp_path)
+        assert mimc_command("status", tmp_path, "--json").json()["state"] == "running"
         time.sleep(moments.uniform(0, 0.3))
         process.kill()
         assert process.wait() != 0
+        assert "the run was killed" in " ".join(mimc_command("status", tmp_path).out.split())
         command = ("resume", tmp_path, "--set=problem.pause=0.03")
     assert numbers(mimc.resume(tmp_path, problem={"pause": 0})) == unbroken
 
