@@ -72,7 +72,9 @@ class Dask(mimc.Backend):
 
         client = self._connect(address)
         try:
-            yield client
+            # Dask logs a traceback there when a time limit ends the scheduler with the run.
+            with _quiet(logging.getLogger("distributed.batched")):
+                yield client
         finally:
             with silence_logging_cmgr(logging.CRITICAL):  # one that is reconnecting logs an error
                 client.close()
@@ -99,6 +101,16 @@ class Dask(mimc.Backend):
             ) from error
         except (RuntimeError, TypeError) as error:  # TLS without certificates, for one
             raise mimc.ConfigError(f"cannot join {where}: {error}", "backend.address") from error
+
+
+@contextmanager
+def _quiet(logger: logging.Logger) -> Iterator[None]:
+    level = logger.level
+    logger.setLevel(max(level, logging.WARNING))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 @attrs.frozen

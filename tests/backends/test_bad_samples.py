@@ -1,11 +1,10 @@
-"""benchmarks/clusters.py has each fault under each backend. Here a run has several at once."""
+"""test_dask.py has a hang and a kill, and benchmarks/clusters.py each fault on each backend."""
 
 import signal
-import time
 
 import numpy as np
 import pytest
-from support.deadly import Deadly, wait_for_programs_to_end
+from support.deadly import KEYS, Deadly, listed_failures, wait_for_programs_to_end
 from support.travellers import Decay, wait_until
 from support.virtual import Costly, VirtualCluster
 
@@ -19,15 +18,6 @@ from mimc_core.execution.values import Unusable
 from mimc_core.ledger.state import Probe
 from mimc_core.outputs import Form
 
-KEYS = {"samples": [12, 2], "seed": 1, "max_failed": 0.3}
-
-
-def agrees_with_nans(result, faults):
-    nans = mimc.run(Deadly(None, faults), backend="serial", **KEYS)
-    assert result.converged
-    assert result.estimate == pytest.approx(nans.estimate, rel=1e-12)
-    return {failure.number: failure.message for failure in result.failures}
-
 
 def test_a_crash_stops_a_run_and_a_resume_with_max_failed_goes_past_it(tmp_path):
     sampler, keys = Deadly(tmp_path, {5: "segfault"}), {"backend": "processes", "workers": 1}
@@ -37,18 +27,8 @@ def test_a_crash_stops_a_run_and_a_resume_with_max_failed_goes_past_it(tmp_path)
     result = mimc.resume(
         tmp_path / "run", sampler, max_failed=0.3, solve_timeout=60, backend="threads"
     )
-    assert agrees_with_nans(result, sampler.faults) == {
+    assert listed_failures(result, sampler.faults) == {
         5: "killed its process (signal: Segmentation fault)"
-    }
-    wait_for_programs_to_end(tmp_path)
-
-
-def test_a_hang_and_a_kill_are_failed_samples_under_dask(tmp_path):
-    sampler = Deadly(tmp_path, {3: "hang", 7: "kill"})
-    result = mimc.run(sampler, backend="dask", workers=1, solve_timeout=[1.5, 60], **KEYS)
-    assert agrees_with_nans(result, sampler.faults) == {
-        3: "did not return within solve_timeout (1.5 s for this call)",
-        7: "killed its process (signal: Killed)",
     }
     wait_for_programs_to_end(tmp_path)
 
@@ -100,7 +80,7 @@ def test_a_solve_that_the_stopping_signal_killed_has_not_failed(tmp_path):
         def sample(self, indices, noise):
             values = super().sample(indices, noise)
             if noise._start <= 9 < noise._start + noise.size:
-                killed.append(time.monotonic())
+                killed.append(cluster.now)
                 raise ChildProcessError
             return values
 

@@ -106,12 +106,7 @@ def test_the_same_bits_though_a_worker_is_killed(address, sampling, unbroken, tm
 
 
 def test_a_batch_that_always_kills_is_named(address, tmp_path):
-    def be_impatient(dask_scheduler):
-        dask_scheduler.allowed_failures = 0
-
-    with Client(address, set_as_default=False) as client:
-        client.run_on_scheduler(be_impatient)
-    with pytest.raises(mimc.SamplerError, match=r"Fatal at index \(0,\) was lost: .*Dask"):
+    with pytest.raises(mimc.SamplerError, match=r"Fatal killed its process .* at index \(0,\)"):
         on(address, Fatal(tmp_path, times=99, level=0))
 
 

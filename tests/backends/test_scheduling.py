@@ -125,12 +125,14 @@ def test_more_tasks_go_out_when_workers_join():
     assert all(future.cancelled() for future, _ in executor.waiting)
 
 
-def test_a_failure_keeps_every_finished_sample_that_is_in_order():
+def test_a_failure_keeps_every_finished_sample_that_is_in_order(clock):
     run, executor = ordered([6], 5.0), Held(5.0)
 
     def tick():
-        executor.waiting.pop(2)[0].set_exception(mimc.SamplerError("the fourth sample"))
+        if executor.waiting:
+            executor.waiting.pop(2)[0].set_exception(mimc.SamplerError("the fourth sample"))
         executor.run_all()
+        clock[0] += 1
 
     with pytest.raises(mimc.SamplerError, match="fourth"):
         run_round(run, executor, 50, tick)

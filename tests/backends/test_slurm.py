@@ -21,10 +21,10 @@ import mimc_core as mimc
 
 @mimc.model(vectorized=False, work=lambda index: 8.0 ** index[0])
 def model(index, noise):
-    z = noise.normal(2)
+    z, number = noise.normal(2), noise.number
     if os.path.exists("hold"):
         time.sleep(0.05)
-        if (index[0], noise.number) == (0, 100):  # a long solve by a program, as a step of the job
+        if (index[0], number) == (0, 100):  # a long solve by a program, as a step of the job
             wait = f"touch {os.getcwd()}/stepped; while [ -e hold ]; do sleep 1; done"
             subprocess.run(["srun", "--ntasks=1", "sh", "-c", wait], check=True)
     return z[0] + 4.0 ** -index[0] * (0.5 + 0.4 * z[1])

@@ -16,7 +16,7 @@ from mimc_core.execution import runner
 
 
 class VirtualCluster(mimc.Backend, Executor):
-    """While it is open, `time.sleep` only moves the clocks. `now` is what they show."""
+    """While it is open, `time.sleep` only moves the clocks. `now` is by how much."""
 
     def __init__(self, workers, ends_calls=False):
         self.workers, self.now, self._ends_calls = workers, 0.0, ends_calls
@@ -35,10 +35,15 @@ class VirtualCluster(mimc.Backend, Executor):
         def sleep(seconds):
             self.now += seconds
 
+        def moved(clock):
+            start = clock() - self.now
+            return lambda: start + self.now
+
+        clocks = {name: moved(getattr(time, name)) for name in ("perf_counter", "monotonic")}
         self._waiting.clear()
         self._running.clear()
         with (
-            mock.patch.multiple(time, perf_counter=self._time, monotonic=self._time, sleep=sleep),
+            mock.patch.multiple(time, sleep=sleep, **clocks),
             mock.patch("mimc_core.engine.session._FORECAST_AFTER_SECONDS", float("inf")),
             mock.patch.object(runner, "_TICK_SECONDS", 0.0),
             mock.patch.object(runner.Runner, "_collect", wait_and_collect),
@@ -49,9 +54,6 @@ class VirtualCluster(mimc.Backend, Executor):
         self._waiting.append((future := Future(), fn, args))
         self._start()
         return future
-
-    def _time(self):
-        return self.now
 
     def _start(self):
         if any(each[2].cancelled() for each in self._running):
