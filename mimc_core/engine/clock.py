@@ -63,4 +63,5 @@ class Clock:
         if elapsed > 0.01 and busy:
             # A round too small to fill the workers is all latency and start-up.
             most = 2.0 if busy > workers * max(1.0, 4 * slowest) else 2 / workers
-            self._pace = min(elapsed / busy, most)
+            # One that was solved ahead takes no time at all.
+            self._pace = min(max(elapsed / busy, 1 / workers), most)

@@ -49,13 +49,13 @@ class Shelf:
         if isinstance(item := items.get(start), Batch):
             self._remove(item)
             return item
-        # The first call at an index stays apart, as a resume repeats it.
-        while isinstance(item, Solved) and item.start < stop and (start or not parts):
+        while isinstance(item, Solved) and item.start < stop:
             self._remove(item)
             if item.stop > stop:
                 self.put(item, stop)
             parts.append(item.part(item.start, min(item.stop, stop)))
-            item = items.get(item.stop)
+            # A resume repeats the first call at an index, and a failure may stop the run.
+            item = None if item.failures or not start else items.get(item.stop)
         return Solved.joined(parts) if len(parts) > 1 else parts[0] if parts else None
 
     def discard(self, is_useless: Callable[[Solved | Batch], bool]) -> None:

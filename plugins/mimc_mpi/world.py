@@ -7,6 +7,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import suppress
@@ -20,6 +21,7 @@ import mimc_core as mimc
 from mimc_mpi import rank
 
 _GATHERING_SECONDS = 0.02
+_LINGERING_SECONDS = 2.0  # MPICH's launcher can end with the first rank, and lose rank 0's status
 
 
 @cache
@@ -44,6 +46,7 @@ def join() -> "World":
     orders.Barrier()
     sys.stdout.flush()
     MPI.Finalize()
+    time.sleep(_LINGERING_SECONDS)
     os._exit(0)  # what follows the run in a script is for rank 0 alone
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from support.cli import mimc_command
+from support.deadly import KEYS, Deadly, listed_failures, wait_for_programs_to_end
 from support.slips import Growth
 from support.travellers import Decay, Fatal, Heavy, Raising, numbers, wait_until
 
@@ -105,9 +106,15 @@ def test_the_same_bits_though_a_worker_is_killed(address, sampling, unbroken, tm
     assert (tmp_path / "death-0").exists()
 
 
-def test_a_batch_that_always_kills_is_named(address, tmp_path):
-    with pytest.raises(mimc.SamplerError, match=r"Fatal killed its process .* at index \(0,\)"):
-        on(address, Fatal(tmp_path, times=99, level=0))
+def test_a_hang_and_a_kill_are_failed_samples(address, tmp_path):
+    sampler = Deadly(tmp_path, {3: "hang", 7: "kill"})
+    backend = {"name": "dask", "address": address}
+    result = mimc.run(sampler, backend=backend, solve_timeout=[2, 60], **KEYS)
+    assert listed_failures(result, sampler.faults) == {
+        3: "did not return within solve_timeout (2 s for this call)",
+        7: "killed its process (signal: Killed)",
+    }
+    wait_for_programs_to_end(tmp_path)
 
 
 def test_a_run_waits_for_workers_that_join_late(empty_cluster, unbroken, caplog):

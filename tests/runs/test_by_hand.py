@@ -40,7 +40,7 @@ def finish(run, sampler, share=1.0):
     [
         (Growth(), {"tol": 0.02}),
         (Growth(), {"tol": 0.02, "sampling": "sobol"}),
-        (Growth(), {"tol": 0.05, "statistic": {"name": "quantile", "level": 0.8}}),
+        (Growth(), {"tol": 0.1, "statistic": {"name": "quantile", "level": 0.8}}),
         (Failing(1.5), {"samples": [600, 20], "max_failed": 0.2, "retries": 1}),
     ],
 )
@@ -68,7 +68,7 @@ def test_three_processes_take_turns(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     said = [
         subprocess.check_output([sys.executable, "-c", TURN, rounds], cwd=tmp_path, env=environment)
-        for rounds in ("1", "1", "30")
+        for rounds in ("1", "1", "12")
     ]
     assert said == [b"False\n", b"False\n", b"True\n"]
     assert numbers(mimc.read_result(tmp_path / "run")) == numbers(

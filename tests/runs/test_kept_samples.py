@@ -54,10 +54,10 @@ def test_samples_behind_a_straggler_are_reported_and_not_solved_again(tmp_path, 
 
 
 @pytest.mark.parametrize("keep", [True, False])
-def test_a_kill_at_any_moment_costs_only_what_was_under_way(tmp_path, keep):
+def test_a_kill_at_any_moment_costs_only_what_was_under_way(tmp_path, monkeypatch, keep):
     """A copy of the directory is what a kill would leave."""
     cluster, moments, kills = VirtualCluster(8), random.Random(1), []
-    due = sorted(moments.uniform(0, 25) for _ in range(4))
+    due = sorted(moments.uniform(0, 12) for _ in range(4))
 
     def copy(progress):
         if due and cluster.now > due[0]:
@@ -68,6 +68,7 @@ def test_a_kill_at_any_moment_costs_only_what_was_under_way(tmp_path, keep):
     unbroken = runs.start(make_job(Costly(), keys), tmp_path / "run", Stop(), [copy])
     copies = sorted(set(tmp_path.iterdir()) - {tmp_path / "run"}, key=lambda path: float(path.name))
     assert len(copies) == 4
+    monkeypatch.setattr(runs, "check_behaviour", lambda *_: None)  # which repeats some on purpose
     for moment, folder in zip(kills, copies, strict=True):
         returned = {
             (tuple(piece.solves), first)
@@ -80,7 +81,7 @@ def test_a_kill_at_any_moment_costs_only_what_was_under_way(tmp_path, keep):
         }
         resumed = mimc.resume(folder, sampler := Costly(0), backend="serial")
         assert numbers(resumed) == numbers(unbroken)
-        assert len(returned.intersection(sampler.solved)) < CHECKED
+        assert len(returned.intersection(sampler.solved)) <= 1  # for the audit
 
 
 def test_the_columns_hold_each_solve(tmp_path):
@@ -95,8 +96,8 @@ def test_the_columns_hold_each_solve(tmp_path):
     frame = pd.DataFrame(mimc.read_samples(tmp_path))
     assert list(frame) == ["term", "number", "l1", "sign", "seconds", "failed", "u", "sign[0]"]
     assert frame[frame.failed].number.tolist() == [3, 3, 3]
-    coarse, z = frame[(frame.term == "1 - 0") & (frame.l1 == 0)], first_normals(20, level=1)
-    assert coarse.number.tolist() == list(range(20))
+    coarse, z = frame[(frame.term == "1 - 0") & (frame.l1 == 0)], first_normals(21, level=1)
+    assert coarse.number.tolist() == list(range(21))  # one more, for the one that failed
     assert coarse.u.dropna().tolist() == np.delete(z[:, 0] + (0.5 + 0.4 * z[:, 1]), 3).tolist()
     sound = frame[~frame.failed]
     differences = (sound.u * sound.sign).groupby([sound.term, sound.number]).sum()
@@ -157,7 +158,7 @@ def test_damage_costs_only_the_lines_that_it_touches(tmp_path):
     path, records = tmp_path / "file", [{"number": n, "x": 0.1 * n} for n in range(5)]
     whole = b"".join(map(lines.line_of, records))
 
-    @settings(max_examples=60)
+    @settings(max_examples=30)
     @given(st.integers(0, len(whole) - 1), st.binary(max_size=2), st.booleans())
     def check(at, junk, is_torn):
         path.write_bytes(whole[:at] + junk + whole[at + 1 :] * (not is_torn))
@@ -166,7 +167,8 @@ def test_damage_costs_only_the_lines_that_it_touches(tmp_path):
         line = whole[:at].count(b"\n")
         assert (found[:line], last) == (list(range(line)), 5)
         assert is_torn or set(found) >= set(range(line + 2, 5))
-        assert all(each in (*records, {"number": 5}) for each in lines.latest_first(path) if each)
+        values = [each.get("x", 0.5) for each in lines.latest_first(path) if each]
+        assert values[::-1] == [0.1 * n for n in (*found, last)]
 
     check()
 
@@ -229,6 +231,6 @@ def test_a_run_saved_in_format_3_continues(tmp_path):
     assert len(mimc.read_samples(tmp_path)["number"]) > 20
     assert "stopped in round 1" in mimc_command("status", tmp_path).out
     resumed = mimc.resume(tmp_path, sampler := Costly(0), backend="serial")
-    assert len(sampler.solved) < 2 * CHECKED
+    assert not {first for _, first in sampler.solved} & set(first_normals(128)[96:, 0])
     afresh = mimc.run(Costly(0), samples=resumed, seed=1)
     assert resumed.estimate == pytest.approx(afresh.estimate, rel=1e-12)

@@ -8,7 +8,12 @@ import subprocess
 from pathlib import Path
 
 import psutil
+import pytest
 from support.travellers import Decay, wait_until
+
+import mimc_core as mimc
+
+KEYS = {"samples": [12, 2], "seed": 1, "max_failed": 0.3}
 
 
 class Deadly(Decay):
@@ -39,6 +44,14 @@ class Deadly(Decay):
             signal.raise_signal(signal.SIGKILL)
         ctypes.PyDLL(None).sleep(600)  # holding the GIL
         os._exit(1)
+
+
+def listed_failures(result, faults):
+    """By number, of a run with `KEYS`. It must agree with one that got a NaN for each fault."""
+    nans = mimc.run(Deadly(None, faults), backend="serial", **KEYS)
+    assert result.converged
+    assert result.estimate == pytest.approx(nans.estimate, rel=1e-12)
+    return {failure.number: failure.message for failure in result.failures}
 
 
 def is_alive(process):
