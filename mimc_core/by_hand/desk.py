@@ -127,7 +127,8 @@ class Desk:
 
     def _task(self, parent: Parent, probe: Probe | None, piece: Piece, repeat: int) -> Task:
         kind = {"probe": "trial", "audit": "audit"}.get(parent.method, "sample")
-        solves = piece.solves[:1] + piece.solves[1:][-1:]
+        is_difference = piece.term and piece.term.differenced
+        solves = piece.solves[:1] + piece.solves[1:][-1:] if is_difference else piece.solves
         parts = [kind, *(".".join(map(str, index)) for index in solves)]
         again = repeat + (not parent.is_errand and piece != parent.pieces[0])
         parts += [f"n{piece.start}x{piece.size}", *([f"again{again}"] if again else [])]

@@ -1,6 +1,7 @@
 """The kept samples of a run, as columns."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from numpy.typing import NDArray
 from mimc_core.checkpoint.record import saved_result
 from mimc_core.checkpoint.sample_file import SampleFile
 from mimc_core.errors import ConfigError
+from mimc_core.indices import Index
 from mimc_core.ledger.entries import Solved
 from mimc_core.ledger.shelf import Shelf
+from mimc_core.ledger.terms import Term
 from mimc_core.outputs import Form
 
 
@@ -54,10 +57,11 @@ def read_samples(directory: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
     values = np.concatenate([each.values.swapaxes(0, 1).reshape(-1, len(names)) for each in kept])
     solves = [index for each, n in zip(kept, sizes, strict=True) for index in each.solves * n]
     place = np.arange(len(values)) - np.repeat(np.cumsum(corners) - corners, corners)
+    place *= by_sample([bool(each.term.differenced) for each in kept])
     numbers = np.concatenate([np.arange(each.start, each.stop) for each in kept])
     columns: dict[str, NDArray[Any]] = {}
     for name, column in (
-        ("term", by_sample([term_label(each) for each in kept])),
+        ("term", by_sample([term_label(each.term, each.solves) for each in kept])),
         ("number", np.repeat(numbers, corners)),
         *zip(directions, np.transpose(solves), strict=True),
         ("sign", 1 - 2 * (np.bitwise_count(place).astype(int) % 2)),
@@ -71,7 +75,7 @@ def read_samples(directory: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
     return columns
 
 
-def term_label(solved: Solved) -> str:
-    """The finest solve and, if there are others, the coarsest: "2,1 - 1,0"."""
-    ends = solved.solves[:1] + solved.solves[1:][-1:]
-    return " - ".join(",".join(map(str, index)) for index in ends)
+def term_label(term: Term, solves: Sequence[Index]) -> str:
+    """A difference by its finest and coarsest solves, "2,1 - 1,0"; a group by all, "3 + 1 + 0"."""
+    joint, named = (" - ", [solves[0], solves[-1]]) if term.differenced else (" + ", solves)
+    return joint.join(",".join(map(str, index)) for index in named)

@@ -27,12 +27,13 @@ def section(result: Result, folder: Path) -> Iterator[str]:
 
     output = costliest(result) if result.indices and form_of(result).size == len(names) else 0
     drawings, outliers, total = [], [], 0
-    for _, group in groupby(kept, lambda each: each.term):
+    for term, group in groupby(kept, lambda each: each.term):
         parts = list(group)
         values = np.concatenate([each.values[:, :, output] for each in parts], axis=1)
         numbers = np.concatenate([np.arange(each.start, each.stop) for each in parts])
-        label, kind = term_label(parts[0]), "difference" if len(values) > 1 else "value"
-        while len(values) > 1:
+        label = term_label(term, parts[0].solves)
+        kind = "difference" if term.differenced else "value" if len(values) == 1 else "best model"
+        for _ in term.differenced:
             values = values[0::2] - values[1::2]
         total += len(numbers)
         numbers, values = numbers[np.isfinite(values[0])], values[0][np.isfinite(values[0])]

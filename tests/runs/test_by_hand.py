@@ -14,6 +14,8 @@ import mimc_core as mimc
 
 pytestmark = pytest.mark.usefixtures("unchecked")
 
+PARTS = [lambda noise, n=n: noise.normal(3)[:, :n].sum(axis=1) for n in (1, 2, 3)]
+
 
 def copied(thing):
     return pickle.loads(pickle.dumps(thing))
@@ -41,6 +43,7 @@ def finish(run, sampler, share=1.0):
         (Growth(), {"tol": 0.02}),
         (Growth(), {"tol": 0.02, "sampling": "sobol"}),
         (Growth(), {"tol": 0.1, "statistic": {"name": "quantile", "level": 0.8}}),
+        (mimc.Models(PARTS, work=[1, 10, 100]), {"tol": 0.3, "method": "blue"}),
         (Failing(1.5), {"samples": [600, 20], "max_failed": 0.2, "retries": 1}),
     ],
 )

@@ -112,6 +112,16 @@ def test_signs_make_a_mixed_difference(tmp_path):
     assert (frame.sign == (-1) ** (frame.l1 + frame.l2)).tolist() == [True] * 8
 
 
+def test_models_that_are_solved_together_are_no_difference(tmp_path):
+    functions = [lambda noise, n=n: noise.normal(3)[:, :n].sum(axis=1) for n in (1, 2, 3)]
+    models = mimc.Models(functions, work=[1, 10, 100])
+    result = mimc.run(models, tol=0.3, seed=1, method="blue", keep_samples=True, out=tmp_path)
+    frame = pd.DataFrame(mimc.read_samples(tmp_path))
+    assert frame[frame.term == "2 + 1 + 0"].model.tolist()[:3] == [2, 1, 0]
+    assert set(frame.sign) == {1}
+    assert "Term 2 + 1 + 0" in "".join(report_samples.section(result, tmp_path))
+
+
 def test_a_quick_sampler_keeps_nothing_unless_asked(tmp_path):
     mimc.run(Costly(1e-6), tol=0.2, seed=1, backend=VirtualCluster(2), out=tmp_path)
     with pytest.raises(mimc.ConfigError, match="set keep_samples = true"):
