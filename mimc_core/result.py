@@ -139,6 +139,18 @@ class IndexStats:
 
 
 @attrs.frozen
+class Group:
+    """Solves that share their noise, and the weight of each one's average in the estimate."""
+
+    solves: list[Index]
+    weights: list[float]
+    samples: int
+    cost: float
+    std_error: float
+    """What the group adds to that of the estimate, in quadrature."""
+
+
+@attrs.frozen
 class Failure:
     """A sample that stayed failed, by its index and its number there."""
 
@@ -182,6 +194,10 @@ class Result(_Record):
     """The part of `seconds` that this process spent compiling."""
     unused_work: float = 0.0
     """What idle workers solved ahead and the run did not need. It is no part of `work`."""
+    groups: list[Group] = attrs.field(factory=list)
+    """Under the method "blue", for the costliest output, as `savings` is."""
+    savings: list[float] = attrs.field(factory=list)
+    """For each of some `Models` but the last, the factor by which work would grow without it."""
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` of the estimate and its errors, with a row for each output."""

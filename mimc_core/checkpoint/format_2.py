@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.moments import FoldMoments, Moments
 from mimc_core.ledger.state import Order, Probe, State, Tally
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
@@ -28,16 +28,15 @@ def packed_moments(moments: Moments) -> dict[str, Any]:
     arrays = moments._replace(rows=moments.rows[:, np.unique(_sources(moments.counts))]).arrays
     record: dict[str, Any] = dict(zip(_ARRAYS, map(packed_array, arrays), strict=True))
     if moments.folds:
-        record["folds"] = list(map(packed_array, moments.folds.arrays))
+        record["folds"] = list(map(packed_array, moments.folds))
     return record
 
 
 def unpacked_moments(record: dict[str, Any]) -> Moments:
     counts, rows, cross = (unpacked_array(record[key]) for key in _ARRAYS)
     columns = np.unique(_sources(counts), return_inverse=True)[1]
-    folds = [unpacked_array(each) for each in record.get("folds", ())]
-    by_fold = Moments(folds[0], folds[1], folds[2]) if folds else None
-    return Moments(counts, np.ascontiguousarray(rows[:, columns]), cross, by_fold)
+    folds = FoldMoments(*map(unpacked_array, record["folds"])) if "folds" in record else None
+    return Moments(counts, np.ascontiguousarray(rows[:, columns]), cross, folds)
 
 
 def _sources(counts: Floats) -> list[int]:

@@ -22,6 +22,8 @@ from mimc_core.result import (
 _UNREACHABLE = "The budget, or the indices that are allowed, will not reach the tolerance."
 _UNSETTLED = "It is too early to tell: the pilot ended before its prediction settled."
 
+GROUPS_TITLE = "The groups of solves that share their noise, with the weights of their averages"
+
 
 def estimate(result: Result) -> str:
     """Of a result with one output."""

@@ -105,6 +105,28 @@ def indices(result: Measured, output: int) -> Table:
     return rows if any(each.failed for each in result.indices) else [row[:-1] for row in rows]
 
 
+def groups(result: Result) -> Table:
+    work = sum(each.samples * each.cost for each in result.groups)
+    return [["solves: weights", "samples", "std error", "cost", "work"]] + [
+        [
+            "  ".join(
+                f"{index_text(index)}: {weight:+.3g}"
+                for index, weight in zip(each.solves, each.weights, strict=True)
+            ),
+            count(each.samples),
+            _figure(each.std_error, ".1e"),
+            _figure(each.cost),
+            percent(each.samples * each.cost / work),
+        ]
+        for each in result.groups
+    ]
+
+
+def savings(result: Result) -> Table:
+    rows = [[str(level), f"{factor:.3g} times"] for level, factor in enumerate(result.savings)]
+    return [["model", "work without it"], *rows]
+
+
 def planned(plan: Plan) -> Table:
     return [["index", "samples", "cost", "work"]] + [
         [index_text(each.index), count(each.samples), _figure(each.cost), percent(share)]

@@ -26,6 +26,8 @@ def in_full(result: Reportable | Plan, layout: Layout) -> list[str]:
             _indices(result, _title(result, output), tables.indices(result, output), layout)
             for output in (detailed(result) if layout.show_all else [costliest(result)])
         ]
+    if isinstance(result, Result) and result.groups:
+        blocks = [*blocks[: len(blocks) * (len(result.indices) > 1)], *_groups(result, layout)]
     grid = [] if isinstance(result, RatesResult) else _grid(result, layout)
     return stacked(*blocks, grid, summary(result, layout))
 
@@ -72,6 +74,15 @@ def _indices(result: Measured | Plan, title: str, table: Table, layout: Layout) 
         share = percent(1 - work_shares(result)[shown].sum())
         lines += layout.hidden(f"{hidden:,} cheaper indices, with {share} of the work")
     return lines
+
+
+def _groups(result: Result, layout: Layout) -> list[list[str]]:
+    header, *rows = tables.groups(result)
+    shown = layout.rows_shown(len(rows))
+    lines = layout.sentences(f"{sentences.GROUPS_TITLE}:") + layout.table([header, *rows[:shown]])
+    if hidden := len(rows) - shown:
+        lines += layout.hidden(f"{hidden:,} more groups")
+    return [lines, layout.table(tables.savings(result)) if result.savings else []]
 
 
 def _grid(result: Result | Plan, layout: Layout) -> list[str]:

@@ -66,6 +66,7 @@ def predict(job: Job, seconds: float) -> Plan:
                 hierarchy.finest_solve(term), known.end.counts[term], run.prices.cost(term)
             )
             for term in job.method.summands(known.end.index_set.differences())
+            + [term for term in known.end.counts if term.members]
         ]
     (low, high), compiling = known.seconds_range, pilot.compile_seconds  # which the run is spared
     return Plan(

@@ -64,9 +64,11 @@ def notes_of(model: ErrorModel, hierarchy: Hierarchy, names: list[str] | None) -
                 "cheaper without."
             )
     listed = empirical.steps_along(model.lattice.at_last_level)
+    listed += [term for term in empirical.terms[:1] if len(hierarchy.solves(term)) > 1]
     if listed and empirical.is_random:
         term = min(listed, key=empirical.state.samples)
-        fine, coarse = hierarchy.solves(term)
+        *finer, coarse = hierarchy.solves(term)
+        fine = ", ".join(map(str, finer))
         count = empirical.state.samples(term)
         notes.append(
             f"Indices {fine} and {coarse} were compared on {count:,} samples. A departure "

@@ -11,6 +11,7 @@ from mimc_core.design.declarations import coordinates, direction_names, output_n
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.messages import explain_miss, notes_of, warnings_of
 from mimc_core.engine.stopping import Reason
+from mimc_core.engine.weighted import gain_of, groups_of, savings_of
 from mimc_core.execution.calls import Caller, Piece
 from mimc_core.execution.prices import Prices
 from mimc_core.inference.empirical import ratio
@@ -115,6 +116,10 @@ def _answer(
     ended = [f"{reason.cause.capitalize()}."] if reason and reason.names_a_solve else []
     loads = np.minimum(model.rmse, 1e150)
     loads = ratio(loads, model.tolerances) if goal.has_tolerance else loads
+    costliest, notes = int(loads.argmax()), notes_of(model, hierarchy, names)
+    if gain := gain_of(model, prices, costliest):
+        without = "every weight at 1" if len(empirical.indices) > 1 else "the last model alone"
+        notes.append(f"With {without}, this variance would take {gain:.3g} times the work.")
     if (covariance := empirical.correlation()) is not None:
         covariance = covariance * np.outer(errors, errors)
     return {
@@ -124,13 +129,15 @@ def _answer(
         "std_error": shaped(errors),
         "converged": converged,
         "warnings": misses + warnings_of(model, hierarchy, names),
-        "notes": notes_of(model, hierarchy, names) + ended * (not misses),
+        "notes": notes + ended * (not misses),
         "indices": index_stats(model, hierarchy, prices, empirical.summed),
         "outputs": names,
         "fitted_rates": fitted_rates(model, prices),
         "coordinates": _coordinates(model, hierarchy),
         "covariance": None if covariance is None else covariance.tolist(),
-        "costliest": int(loads.argmax()),
+        "costliest": costliest,
+        "groups": groups_of(model, hierarchy, prices, costliest),
+        "savings": savings_of(model, prices, costliest),
     }
 
 

@@ -12,7 +12,7 @@ from mimc_core.indices import Floats
 from mimc_core.inference.empirical import ratio
 from mimc_core.inference.folds import Folds, fourth_moments, of_others, outer
 from mimc_core.inference.groups import Groups
-from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.moments import FoldMoments
 
 _EXACT = 1e-11  # a relative variance that is only rounding
 
@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(
-        cls, groups: Groups, moments: Sequence[Moments], gradient: Floats, shares: Floats
+        cls, groups: Groups, moments: Sequence[FoldMoments], gradient: Floats, shares: Floats
     ) -> "Evidence":
         """`gradient` is by (block, output, feature), and `shares` by (pool, output)."""
         size = groups.frame.shape[2]
@@ -54,12 +54,16 @@ class Evidence(NamedTuple):
                 *shape[:2], *matrices.shape[2:]
             )
 
+        least = np.zeros(1)
         for g, (each, places) in enumerate(zip(moments, groups.places, strict=False)):
             folds = Folds.of(each, len(places), gradient)
             n = found.counts[:, :, g] = of_others(folds.counts)[:, None]
             variance, jumps = (of_features @ x for x in fourth_moments(each, len(places)))
             varies = variance > _EXACT * variance[-1]
             kurtosis = np.maximum(ratio(jumps * varies, variance), 3)
+            # Few samples understate their tails, which are at least those of the first value.
+            least = least if g else kurtosis[..., :1]
+            kurtosis = np.maximum(kurtosis, least)
             found.kurtosis[:, :, g] = kurtosis.max(axis=2)
             scatter = pooled(folds.scatter_of_others()) * outer(varies * 1.0)
             found.scatter[:, :, g, places[:, None], places] = scatter
@@ -68,7 +72,10 @@ class Evidence(NamedTuple):
             missed = diagonal(scatter) * rarity * np.exp(-2 / rarity)
             found.unseen[:, :, g, places] = np.where(varies, missed, largest) / n[..., None]
             if folds.replicates.shape[3] and each.counts.min() > 1:
-                offsets, count = folds.replicate_offsets(), of_others(each.counts > 0).sum(axis=1)
+                offsets, count = (
+                    folds.replicate_offsets(),
+                    of_others(np.sign(each.counts)).sum(axis=1),
+                )
                 across = pooled(of_others(offsets @ offsets.swapaxes(2, 3)))
                 across *= (n[:, 0] / count / (count - 1))[:, None, None, None]
                 found.across[:, :, g, places[:, None], places] = across * outer(varies * 1.0)

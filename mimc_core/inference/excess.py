@@ -48,7 +48,8 @@ def _coherence(lattice: Lattice, means: Means, sizes: Floats) -> Floats:
     weights = ratio(sizes, means.noise)
     expected = (weights * sizes) @ members
     found = means.pools.pooled(((weights[means.pools.of] * means.signed) @ members) ** 2)
-    return np.minimum((ratio(found, expected) + 1) / (expected + 1) * 1.5, 1) @ members.T
+    shares = np.minimum((ratio(found, expected) + 1) / (expected + 1) * 1.5, 1)
+    return np.asarray(shares @ members.T)
 
 
 def ridges(lattice: Lattice, decay: Decay, means: Means, caution: float) -> list[Lines]:

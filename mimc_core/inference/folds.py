@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.ledger.moments import Moments
+from mimc_core.ledger.moments import FoldMoments
 
 
 def outer(vectors: Floats) -> Floats:
@@ -28,7 +28,7 @@ class Folds(NamedTuple):
     """The mean of each of the fold's replicates, along a last axis."""
 
     @classmethod
-    def of(cls, moments: Moments, columns: int, gradient: Floats | None = None) -> "Folds":
+    def of(cls, moments: FoldMoments, columns: int, gradient: Floats | None = None) -> "Folds":
         """By feature, or by output if there is a `gradient` by (block, output, feature)."""
         folds, blocks, size, _ = moments.cross.shape
         counts, features = moments.counts.sum(axis=1), size // columns
@@ -70,7 +70,7 @@ class Folds(NamedTuple):
         return self.replicates - self.mean[..., None]
 
 
-def fourth_moments(moments: Moments, columns: int) -> tuple[Floats, Floats]:
+def fourth_moments(moments: FoldMoments, columns: int) -> tuple[Floats, Floats]:
     """The variance of each feature, and that times its kurtosis. See `of_others`."""
     n = moments.counts.sum(axis=1)[:, None]
     mean, m2, m3, m4 = np.moveaxis(moments.rows[:, :, :4], 2, 0)

@@ -46,7 +46,7 @@ def of_differences(indices: Sequence[Index], terms: list[Term]) -> Groups:
         coarse = np.zeros((2 ** len(term.differenced), 1, len(index)), bool)
         coarse[:, 0, term.differenced] = list(product((0, 1), repeat=len(term.differenced)))
         rows[: len(coarse)] = np.where(coarse, levels < index, levels == index).all(axis=2)
-    used = design.any(axis=2)
+    used = np.asarray(design.any(axis=2))
     places = [np.flatnonzero(each) for each in used]
     return Groups(
         terms,

@@ -7,7 +7,7 @@ from mimc_core.inference.groups import Groups, of_differences, of_subsets
 from mimc_core.ledger.state import FEWEST_SAMPLES, State
 from mimc_core.ledger.terms import IndexSet, Skipped, Term, term_at
 
-_SAMPLES_A_SOLVE = 4  # the fewest, for the weights of a difference's corners to be fitted
+_SAMPLES_A_SOLVE = 8  # the fewest, for the weights of a difference's corners to be fitted
 
 
 class Method:

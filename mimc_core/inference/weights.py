@@ -7,6 +7,7 @@ its variance is measured on samples that the weights have not seen.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimc_core.indices import Floats
 from mimc_core.inference.assumptions import Tolerances
@@ -147,7 +148,7 @@ class Weights:
             unknowns[:, design[places][alone].argmax(axis=1)] = each.mean[:, alone]
         return unknowns
 
-    def _correction(self, folds: list[Folds], pool_of: np.ndarray) -> Floats:
+    def _correction(self, folds: list[Folds], pool_of: NDArray[np.intp]) -> Floats:
         """What the weights add to the plain sum, from each group's misfit to the plain means."""
         groups, unknowns = self.groups, self._unknowns(folds)
         total = np.zeros(len(pool_of))
@@ -158,7 +159,7 @@ class Weights:
             )
         return total
 
-    def _measured(self, folds: list[Folds], pool_of: np.ndarray) -> _Measured:
+    def _measured(self, folds: list[Folds], pool_of: NDArray[np.intp]) -> _Measured:
         groups, columns = self.groups, []
         in_frames = np.einsum("fpgj,gjk->gfpk", self.weights, groups.frame)
         for g, own in enumerate(folds):

@@ -59,6 +59,32 @@ def solve_columns(values: Floats, directions: int) -> Floats:
     return made.reshape(values.shape).transpose(2, 0, 1).reshape(-1, values.shape[1])
 
 
+class FoldMoments(NamedTuple):
+    """The arrays of the `Moments` of `solve_columns`, with a first axis for the folds."""
+
+    counts: Floats
+    rows: Floats
+    cross: Floats
+
+    @classmethod
+    def of(
+        cls, columns: Floats, start: int, replicates: int, block: int, folds: int
+    ) -> "FoldMoments":
+        each, blocks, parts = max(replicates // folds, 1), (len(columns) // block, block), []
+        for first in ((fold - start) % folds for fold in range(folds)):
+            own = np.ascontiguousarray(columns[:, first::folds])
+            parts.append(Moments.of(own, (start + first) // folds, each, blocks).arrays)
+        return cls(*map(np.stack, zip(*parts, strict=True)))
+
+    def merged(self, later: "FoldMoments") -> "FoldMoments":
+        from mimc_core.ledger.moments_kernel import merge_into
+
+        total = FoldMoments(*(array.copy() for array in self))
+        for fold in zip(*total, *later, strict=True):
+            merge_into(*fold)
+        return total
+
+
 class Moments(NamedTuple):
     """The central moments of some columns of samples. `moments_kernel` describes the arrays."""
 
@@ -66,8 +92,7 @@ class Moments(NamedTuple):
     """The samples in each replicate."""
     rows: Floats
     cross: Floats
-    folds: "Moments | None" = None
-    """Those of `solve_columns`, with a first axis for the folds."""
+    folds: FoldMoments | None = None
 
     @classmethod
     def of(cls, columns: Floats, start: int, replicates: int, blocks: tuple[int, int]) -> "Moments":
@@ -82,22 +107,6 @@ class Moments(NamedTuple):
         accumulate(columns, start, *moments.arrays)
         return moments
 
-    @classmethod
-    def by_fold(
-        cls, columns: Floats, start: int, replicates: int, block: int, folds: int
-    ) -> "Moments":
-        each, blocks = max(replicates // folds, 1), (len(columns) // block, block)
-        parts = [
-            cls.of(
-                np.ascontiguousarray(columns[:, first::folds]),
-                (start + first) // folds,
-                each,
-                blocks,
-            )
-            for first in ((fold - start) % folds for fold in range(folds))
-        ]
-        return cls(*map(np.stack, zip(*(part.arrays for part in parts), strict=True)))
-
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         return self.counts, self.rows, self.cross
@@ -107,11 +116,7 @@ class Moments(NamedTuple):
         from mimc_core.ledger.moments_kernel import merge_into
 
         total = Moments(self.counts.copy(), self.rows.copy(), self.cross.copy())
-        if self.counts.ndim == 1:
-            merge_into(*total.arrays, *later.arrays)
-        else:
-            for fold in zip(*total.arrays, *later.arrays, strict=True):
-                merge_into(*fold)
+        merge_into(*total.arrays, *later.arrays)
         return total._replace(folds=self.folds and later.folds and self.folds.merged(later.folds))
 
     def watched_rows(self, outputs: int, fine_part: int | None = None) -> Floats:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mimc_core.indices import Floats
-from mimc_core.ledger.moments import Moments, columns_of, solve_columns, watched
+from mimc_core.ledger.moments import FoldMoments, Moments, columns_of, solve_columns, watched
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
 from mimc_core.sampling.noise import Draw
@@ -18,7 +18,7 @@ _MOST_SOLVES, _MOST_PRODUCTS = 16, 2**22  # beyond these, a difference keeps the
 
 
 def _read_only(moments: Moments) -> Moments:
-    for array in (*moments.arrays, *(moments.folds.arrays if moments.folds else ())):
+    for array in (*moments.arrays, *(moments.folds or ())):
         array.flags.writeable = False
     return moments
 
@@ -68,7 +68,7 @@ class Probe:
         if len(columns) == own:
             return moments
         block = self.blocks[1] * (len(columns) - own) // self.width
-        folds = Moments.by_fold(columns[own:], start, replicates, block, self.folds)
+        folds = FoldMoments.of(columns[own:], start, replicates, block, self.folds)
         return moments._replace(folds=folds)
 
     def setup(self, replicates: int) -> str:

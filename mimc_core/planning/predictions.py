@@ -109,11 +109,11 @@ class Predictions:
         growth = self.noise.max() / _VARIANCE_SHARE if self.setting.goal.has_tolerance else math.inf
         work = min(budget.spent * np.clip(growth - 1, *_FORESIGHT), budget.work_left())
         outputs, at = self.outputs[: len(self.bias)], empirical.weighted.positions
-        now = (self.variances / empirical.samples)[:, at].sum(axis=1)
-        loads = planned_loads(self.model, outputs, budget.cost, max(work, 1e-3 * budget.spent))
+        work = max(work, 1e-3 * budget.spent)
+        loads = planned_loads(self.model, outputs, self.variances[:, at], budget.cost, work)
         for position in at:
-            self.variances[:, position] = now * loads.pop(empirical.terms[position])
-        return {term: now * each for term, each in loads.items()}
+            self.variances[:, position] = loads.pop(empirical.terms[position])
+        return loads
 
     def _affordable(self, count: int, terms: list[Term], share: float) -> int:
         """`count`, halved until that many samples of `terms` take only a `share` of the budget."""

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimc_core.indices import Floats
 from mimc_core.inference.covariances import cautious_covariances
@@ -16,7 +17,7 @@ from mimc_core.inference.groups import Groups
 from mimc_core.inference.weights import residuals
 from mimc_core.ledger.terms import Term
 
-_SWEEPS = 24
+_SWEEPS = 40
 _IDLE = 1e-3  # of the work: a new group that gets less is dropped
 _NO_GAIN = 0.99
 
@@ -52,24 +53,39 @@ class Search:
         ]
         return np.asarray(whitening[0] @ groups.design)
 
-    def best(
-        self, work: float, taken: Floats, fewest: int, allows: Callable[[Term], bool] | None = None
-    ) -> Aim:
-        """For `work` beyond the `taken` samples. A new group has `fewest` samples or none.
+    def best(self, work: float, taken: Floats, fewest: int) -> Aim:
+        """For `work` beyond the `taken` samples. A new group has `fewest` samples or none."""
+        return self._improved(self._sampled, work, taken, fewest, lambda term: True)
 
-        Groups are found greedily: each pass tries those that differ from a busy one by one model.
-        """
-        old, allows = len(self._sampled), allows or (lambda term: True)
-        best = self._alternated(self._sampled, work, taken, allows, {})
+    def without(self, model: int, work: float) -> Aim:
+        """The best that `work` could do from the start, if no group had that model."""
+        method = self._empirical.method
+
+        def allows(term: Term) -> bool:
+            return (model,) not in method.corners(term)
+
+        rest = [t for t in method.neighbours(self._sampled) if allows(t) and t not in self._sampled]
+        return self._improved(self._sampled + rest, work, np.zeros(len(self._sampled)), 0, allows)
+
+    def _improved(
+        self,
+        terms: list[Term],
+        work: float,
+        taken: Floats,
+        fewest: int,
+        allows: Callable[[Term], bool],
+    ) -> Aim:
+        """Greedily: each pass tries the groups that differ from a busy one by one model."""
+        best = self._alternated(terms, work, taken, allows, {})
         while near := self._empirical.method.neighbours(self._busy(best, work)):
-            new = [t for t in near if t not in best.terms and allows(t)]
+            new = [term for term in near if term not in best.terms and allows(term)]
             new = [term for term in new if fewest * self._cost(term) <= work / 2]
             found = self._alternated(best.terms + new, work, taken, allows, {})
             busy = self._busy(found, work)
             kept = {
                 term: count
                 for at, (term, count) in enumerate(zip(found.terms, found.counts, strict=True))
-                if at < old or (term in busy and count >= fewest)
+                if at < len(taken) or (term in busy and count >= fewest)
             }
             found = self._alternated(list(kept), work, taken, allows, kept)
             if found.variance > _NO_GAIN * best.variance:
@@ -91,7 +107,7 @@ class Search:
     ) -> Aim:
         (whitened,), costs = self.whitened(terms, self._pool), np.array([*map(self._cost, terms)])
         open_ = np.array([*map(allows, terms)])
-        # The first group keeps a trace of work, without which some unknown might have no samples.
+        # Each group keeps a trace of work, without which some unknown might have no samples.
         least = np.append(taken, np.zeros(len(terms) - len(taken))) + 1e-9 * work / costs
         counts = np.array([*start.values()]) if start else least + open_ * work / len(terms) / costs
         for _ in range(_SWEEPS):
@@ -105,21 +121,27 @@ class Search:
 
 
 def planned_loads(
-    model: ErrorModel, outputs: np.ndarray, cost: Callable[[Term], float], work: float
+    model: ErrorModel,
+    outputs: NDArray[np.intp],
+    measured: Floats,
+    cost: Callable[[Term], float],
+    work: float,
 ) -> dict[Term, Floats]:
-    """For each weighted group that `work` more should go to, the variance of one of its samples.
+    """For each group that `work` more should go to, the variance of one sample, by output.
 
-    It is by output, as a share of the variance that the weighted groups now give that estimate.
+    `measured` has the same for the present groups and weights, by (output, group). What it has
+    beyond the fitted covariances stays with its group, which is then sampled more.
     """
     empirical, weights = model.empirical, model.empirical.weights
-    if weights is None:
-        return {}
+    assert weights
     pools, taken = weights.pool_of[outputs], empirical.samples[weights.positions]
     search = Search(model, int(pools[0]), cost)
     aim = search.best(work, taken, len(weights.weights))
     whitened, target = search.whitened(aim.terms, slice(None)), weights.groups.target
-    now = ((residuals(whitened[:, : len(taken)], taken, target) ** 2).sum(axis=2) / taken).sum(
-        axis=1
-    )
-    loads = (residuals(whitened, aim.counts, target) ** 2).sum(axis=2) / now[:, None]
-    return dict(zip(aim.terms, loads[pools].T, strict=True))
+    now = (residuals(whitened[:, : len(taken)], taken, target) ** 2).sum(axis=2)[pools]
+    # The units are those of the group that adds most, or of all together if that is less.
+    main = np.arange(len(pools)), (now / taken).argmax(axis=1)
+    units = np.minimum(measured[main] / now[main], (measured @ (1 / taken)) / (now @ (1 / taken)))
+    loads = units[:, None] * (residuals(whitened, aim.counts, target) ** 2).sum(axis=2)[pools]
+    loads[:, : len(taken)] += np.maximum(measured - units[:, None] * now, 0)
+    return dict(zip(aim.terms, loads.T, strict=True))

@@ -112,6 +112,10 @@ def _run(result: Result, on_page: bool = False) -> Iterator[str]:
         numbers = (table(ranges) if ranges[1:] else "") + numbers
     remarks = _remarks(result)
     yield numbers + remarks if len(listed) <= _SHORT_TABLE else remarks + numbers
+    if result.groups:
+        yield folded(sentences.GROUPS_TITLE, table(tables.groups(result)))
+    if result.savings:
+        yield folded("What each model saved", table(tables.savings(result)))
     yield from _failures(result)
     if size > _LONGEST_TABLE and on_page:
         yield text("p", f"All {size:,} estimates are in result.csv, beside this page.")

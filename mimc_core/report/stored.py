@@ -9,7 +9,7 @@ from mimc_core.result import Comparison, Measured, RatesResult, Reportable, Resu
 from mimc_core.storage.packing import MOST_LISTED
 from mimc_core.storage.records import ERRORS, restored, to_record
 
-FORMAT = 2
+FORMAT = 3
 _KINDS: dict[str, Any] = {"run": Result, "rates": RatesResult, "comparison": Comparison}
 
 

@@ -45,7 +45,7 @@ def to_record(result: Measured) -> dict[str, Any]:
         record |= {key: packed(record[key]) for key in ("estimate", *ERRORS)}
         record["covariance"] = result.covariance and packed(result.covariance)
         record["coordinates"] = _packed_axes(result.coordinates)
-        record["failures"] = strict(result.failures)
+        record |= {key: strict(record[key]) for key in ("failures", "groups")}
     return record
 
 
