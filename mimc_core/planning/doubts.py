@@ -60,6 +60,8 @@ def _wanted(predictions: Predictions, doubt: Doubt) -> dict[Index, int]:
     costs = [predictions.budget.cost(term_at(i, empirical.index_set.skipped)) for i in indices]
     factor = float(np.clip(doubt.shortfall, *_MORE_INFORMATION))
     counts = _most_informative(taken, dispersions, np.array(costs), predictions.fewest, factor)
+    if finer and (counts == taken).all():  # a few samples of rare differences would tell nothing
+        return {finer: int(taken[-2])}
     return {index: int(n) for index, n, old in zip(indices, counts, taken, strict=True) if n > old}
 
 
