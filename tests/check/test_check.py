@@ -190,11 +190,11 @@ def test_time_that_outgrows_the_declared_work(monkeypatch):
     assert faults(Steep()) == {"costs"}
 
 
-def test_time_lost_to_other_programs_is_no_fault():
+def test_time_lost_to_other_programs_is_no_fault(clock):
     class Interrupted(Euler):
         def sample(self, indices, noise):
             if indices[0] == (6,) and type(noise) is mimc.Noise:  # the calls that are timed
-                time.sleep(0.05)
+                clock[0] += 0.05
             return super().sample(indices, noise)
 
     assert faults(Interrupted(), backend="serial") == set()

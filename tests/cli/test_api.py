@@ -35,20 +35,19 @@ def test_a_running_problem_blames_its_option_by_the_full_key():
         mimc.estimate(Toy(terms=101), 0.1)
 
 
-def test_a_long_run_says_so_once(caplog, monkeypatch):
-    long_calls = []
+def test_a_long_run_says_so_once(caplog, clock):
+    class Slow(Toy):
+        def sample(self, indices, noise):
+            clock[0] += noise.size / 1000
+            return super().sample(indices, noise)
 
-    def stop_soon(progress):
-        if progress.forecast_range and progress.forecast_range[0] > 60:
-            long_calls.append(progress)
-        return "seen enough" if len(long_calls) > 2 else None
+    def stop_in_time(progress):
+        return "seen enough" if progress.seconds > 200 else None
 
-    monkeypatch.setattr("mimc_core.engine.notices.PACE_SECONDS", 0.0)
-    run_job(make_job(Toy(), {"tol": 1e-6, "seed": 1}), [stop_soon])
+    run_job(make_job(Slow(), {"tol": 1e-4, "seed": 1, "backend": "serial"}), [stop_in_time])
     assert caplog.text.count("predicted to take about") == 1
     caplog.clear()
-    monkeypatch.undo()  # without the wait, a pace is judged from microseconds
-    mimc.estimate(Toy(), 0.01, seed=1)
+    assert 5 < mimc.estimate(Slow(), 0.008, seed=1, backend="serial").seconds < 60
     assert not caplog.text
 
 

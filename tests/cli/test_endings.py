@@ -144,7 +144,7 @@ def test_a_narrow_screen_names_the_columns_that_it_drops(monkeypatch):
 
 def test_run_and_resume_end_as_print_does(tmp_path, monkeypatch):
     monkeypatch.delenv("COLUMNS", raising=False)
-    monkeypatch.setattr("mimc_core.cli.run._report", lambda *_: None)
+    monkeypatch.setattr("mimc_core.report.page.pictures", lambda *_, **__: "")
     for command in ("run", TOY, "--tol=0.05", "--out", tmp_path), ("resume", tmp_path, "--all"):
         *_, estimate, verdict = mimc_command(*command).out.splitlines()
         assert estimate == str(mimc.read_result(tmp_path)).splitlines()[-2]
