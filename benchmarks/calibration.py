@@ -18,6 +18,7 @@ from costly_samplers import Elliptic3D, Factors, Harvest, Heston, Particles
 from elliptic_cases import LOGNORMAL, THREE_D, elliptic_cases
 from hard_samplers import FailingTail, Step, hard_cases
 from spde_cases import ALLEN_CAHN, spde_cases
+from sweeps import derivative_cases, sweep_cases
 from user_models import model_cases
 
 import mimc_core as mimc
@@ -104,6 +105,9 @@ def cases():
         yield name, with_sampler(config, truth=truth)
     for name, truth in AS_THEY_ARE.items():
         yield f"{name}, as it is", preset(name, truth=truth)
+    for name, source, keys, truth in [*derivative_cases(), *sweep_cases()]:
+        config = preset(source, **keys) if isinstance(source, str) else {"problem": source, **keys}
+        yield name, config | {"truth": truth}
 
 
 def loose_and_costly_cases():
@@ -131,11 +135,11 @@ def calibrate(name, config, seeds, **overrides):
     config = dict(config)
     truth = config.pop("truth") if "truth" in config else config["problem"].exact_value()
     results = [mimc.run(config, seed=seed, backend="serial", **overrides) for seed in seeds]
-    tol, truth = config["tol"], np.atleast_1d(truth)
-    squares = np.array([((result.estimate - truth) / tol) ** 2 for result in results])
+    tol, truth = config["tol"], np.ravel(truth)
+    squares = np.array([((np.ravel(result.estimate) - truth) / tol) ** 2 for result in results])
     worst = squares.mean(axis=0).argmax()
     true_rmse = math.sqrt(squares[:, worst].mean())
-    reported = [np.atleast_1d(result.rmse)[worst] / tol for result in results]
+    reported = [np.ravel(result.rmse)[worst] / tol for result in results]
     return Row(
         name,
         tol,

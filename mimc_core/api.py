@@ -16,6 +16,7 @@ from mimc_core.config.job import Job
 from mimc_core.config.jobs import make_job, prefixing_problem_keys
 from mimc_core.config.layers import Source
 from mimc_core.config.values import convert, directory_named, positive_number
+from mimc_core.config.varied import UNVARIED
 from mimc_core.engine.loop import PLAN_SECONDS, predict, solve
 from mimc_core.engine.notices import LongRunNotice, log, notices
 from mimc_core.engine.progress import Watcher
@@ -39,6 +40,9 @@ def estimate(
     statistic: Any = "mean",
     norm: str = "max",
     samples: Any = None,
+    sweep: Mapping[str, Any] | None = None,
+    derivative: str | Sequence[str] | None = None,
+    derivative_step: float | Iterable[float] | None = None,
     method: Any = "mimc",
     index_set: Any = "adaptive",
     cost: Any = "work",
@@ -65,6 +69,9 @@ def estimate(
     directory as it goes, for `resume`. `samples` fixes the indices and counts, as those of an
     earlier result. `progress` shows a bar.
 
+    `sweep={"problem.rate": [0.0, 0.1]}` estimates at each value of an option, and
+    `derivative="problem.rate"` estimates the derivative in one.
+
     Each choice is a name, a table such as `{"name": "total-degree", "weights": [1, 2]}`, or an
     object.
     """
@@ -85,6 +92,9 @@ def estimate(
         statistic=statistic,
         norm=norm,
         samples=samples,
+        sweep=sweep,
+        derivative=derivative,
+        derivative_step=derivative_step,
         retries=retries,
         max_failed=max_failed,
         solve_timeout=solve_timeout,
@@ -187,7 +197,7 @@ def check(config: Source, *, seconds: float = CHECK_SECONDS, **overrides: Any) -
 
 def check_config(config: Source, overrides: Mapping[str, Any], seconds: Any) -> CheckResult:
     limit = positive_number(seconds, "seconds")
-    job = make_job(config, overrides, needs_goal=False, default_seed=0)
+    job = make_job(config, {**overrides, **UNVARIED}, needs_goal=False, default_seed=0)
     with prefixing_problem_keys(job):
         return examine(job, limit)
 

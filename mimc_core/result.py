@@ -249,6 +249,17 @@ class Plan(_Record):
 
 
 @attrs.frozen(kw_only=True)
+class Repeat:
+    """What one of the runs of a comparison gave."""
+
+    seed: int
+    estimate: PerOutput = attrs.field(eq=_BY_VALUE)
+    rmse: PerOutput = attrs.field(eq=_BY_VALUE)
+    work: float
+    converged: bool
+
+
+@attrs.frozen(kw_only=True)
 class ComparisonRow:
     """One config at one tolerance: means over the repeats, and NaN for what is not known."""
 
@@ -265,6 +276,11 @@ class ComparisonRow:
     true_error: float = math.nan
     """The root mean square distance from the exact value, for the output where it is largest."""
     warnings: list[str] = attrs.field(factory=list)
+    outputs: list[str] | None = None
+    repeats: list[Repeat] = attrs.field(factory=list)
+
+    def output_names(self) -> list[str]:
+        return self.outputs or Form.of(self.estimate).labels()
 
 
 @attrs.frozen(kw_only=True)

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from mimc_core.errors import ConfigError
-from mimc_core.indices import Index
+from mimc_core.indices import Floats, Index
 from mimc_core.sampling.noise import Noise
 
 
@@ -118,3 +118,7 @@ class Sampler(ABC):
     def cores(self, index: Index) -> int:
         """The cores that one solve at `index` takes. A run counts them against its workers."""
         return 1
+
+    def _in_state(self, state: Floats) -> "Sampler":
+        """The sampler to call in this state of the statistic, which sets a derivative's step."""
+        return self

@@ -50,6 +50,10 @@ class Run:
         self._job = job = job_in(directory, config, keys)
         if job.goal.max_seconds is not None:
             raise ConfigError("a Run has no clock to go by; use max_work", "max_seconds")
+        for key in ("sweep", "derivative"):
+            if job.config[key]:
+                cause = "a Run's tasks do not say at which value of the option to solve"
+                raise ConfigError(f"{cause}; use `estimate` or `run`", key)
         self._stamp: object = None
         self._desk = Desk(job, Ledger(), {})
         if directory is not None and not holds_run(directory):

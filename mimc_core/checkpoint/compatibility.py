@@ -10,6 +10,7 @@ import numpy as np
 
 from mimc_core.config.job import Job
 from mimc_core.config.values import is_placeholder
+from mimc_core.config.varied import UNVARIED
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.engine.clock import TimeLimit
 from mimc_core.engine.run import Run
@@ -27,6 +28,7 @@ from mimc_core.ledger.ledger import Ledger
 from mimc_core.ledger.moments import Moments
 from mimc_core.ledger.state import Probe, State
 from mimc_core.ledger.terms import Term, term_at
+from mimc_core.varying.family import problem_of
 
 _ROUNDING = 1e-6  # of an output's size: another processor may round single precision differently
 _REPLAY_SECONDS = 1.0
@@ -44,10 +46,11 @@ def changes_statistic(job: Job, saved: Mapping[str, Any]) -> str | None:
 def check_config(job: Job, saved: Mapping[str, Any]) -> None:
     """Refuse a change to any setting that decides the values of the samples."""
     pairs = {key: (saved[key], job.config[key]) for key in ("seed", "method", "sampling")}
+    pairs |= {key: (saved.get(key), job.config[key]) for key in UNVARIED}
     old, new = saved["problem"], job.config["problem"]
     # An object with no declared options records its attributes, counters and caches included.
     if not is_placeholder(old["name"]):
-        kind = type(job.sampler)
+        kind = type(problem_of(job.sampler))
         free = {each.alias for each in attrs.fields(kind) if not each.eq} if attrs.has(kind) else ()
         for key in sorted((old.keys() & new.keys()) - {"name", *free}):
             pairs[f"problem.{key}"] = old[key], new[key]

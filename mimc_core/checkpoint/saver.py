@@ -57,11 +57,14 @@ class Saver:
 
     def keep_samples(self) -> None:
         outputs, probe = None, self._ledger.state.probe
+        setup = probe and probe.setup(self._job.sampling.replicates)
+        if probe and probe.tunes and (self._samples.outputs or {}).get("setup") != setup:
+            self._samples.outputs = None  # readers should take the samples of the latest step
         if probe and self._samples.is_undescribed:
             outputs = {
                 "form": probe.form.to_json(),
                 "names": output_names(self._job.sampler),
-                "setup": probe.setup(self._job.sampling.replicates),
+                "setup": setup,
             }
         self._samples.flush(probe, self._ledger.shelf.answers, outputs)
 

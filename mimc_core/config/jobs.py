@@ -16,6 +16,8 @@ from mimc_core.config.layers import KEYS, load, with_lines
 from mimc_core.config.settings import Settings
 from mimc_core.config.tables import arguments, construct, refuse_placeholder
 from mimc_core.config.values import placeholder, plain
+from mimc_core.config.varied import varied
+from mimc_core.design.declarations import check_declarations
 from mimc_core.errors import ConfigError, UnknownName
 from mimc_core.inference.methods import METHODS, Method
 from mimc_core.models.fidelities import Models
@@ -65,14 +67,19 @@ def make_job(
         cost, record["cost"] = COST.build(config["cost"])
         statistic, record["statistic"] = STATISTIC.build(config["statistic"])
         backend, record["backend"] = BACKEND.build(_with_workers(config["backend"], settings))
+        name = config["problem"]["name"]
+        name = name if isinstance(name, str) else type(sampler).__name__
+        check_declarations(sampler, name)
+        (sampler, statistic), keys = varied(settings, config["problem"], sampler, statistic)
+        record |= keys
     # Counts or limits by level speak of a chain of models.
     if isinstance(sampler, Models) and not (counts or index_set.min_index or index_set.max_index):
         method = method.for_models(len(sampler.functions))
     backend.enlist()
-    name, timeout = config["problem"]["name"], settings.solve_timeout or ()
+    timeout = settings.solve_timeout or ()
     return Job(
         sampler=sampler,
-        name=name if isinstance(name, str) else type(sampler).__name__,
+        name=name,
         goal=goal,
         method=method,
         index_set=index_set,

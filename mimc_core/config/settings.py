@@ -33,6 +33,9 @@ class Settings:
     rel_tol: float | tuple[float, ...] | dict[str, float] | None = None
     norm: Literal["max", "rms"] = "max"
     samples: Any = None
+    sweep: Any = None
+    derivative: str | tuple[str, ...] | None = None
+    derivative_step: float | tuple[float, ...] | None = None
     max_seconds: float | None = None
     max_work: float | None = None
     seed: int = attrs.field(factory=lambda: secrets.randbits(32), validator=_at_least(0))

@@ -122,7 +122,7 @@ def _to_record(value: Any, kind: Any) -> Any:
 converter.register_structure_hook_func(_has_fields, _to_record)
 
 
-def _fields(thing: Any) -> dict[str, Any] | None:
+def fields_of(thing: Any) -> dict[str, Any] | None:
     """The arguments that make `thing` again, or None where they cannot be known."""
     kind = type(thing)
     if not _has_fields(kind):
@@ -156,7 +156,7 @@ def _state(thing: Any) -> dict[str, Any]:
 
 
 def _nested(thing: Any) -> Any:
-    fields = _fields(thing) if _has_fields(type(thing)) else None
+    fields = fields_of(thing) if _has_fields(type(thing)) else None
     return placeholder(thing) if fields is None else plain(fields, _nested)
 
 
@@ -182,7 +182,7 @@ def _is_plain(value: Any) -> bool:
 
 def table_of(thing: Any, name: str | None) -> dict[str, Any]:
     """A table that makes `thing` again from the class called `name`, or else describes it."""
-    fields = _fields(thing)
+    fields = fields_of(thing)
     options = _state(thing) if fields is None else recorded(type(thing), fields)
     options.pop("name", None)
     return {"name": placeholder(thing) if name is None or fields is None else name, **options}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mimc_core.display.layout import Layout
 from mimc_core.display.settings import tolerances
 from mimc_core.indices import Floats
-from mimc_core.outputs import Part, PerOutput, flat
-from mimc_core.result import Measured, Plan, Result, form_of
+from mimc_core.outputs import Form, Part, PerOutput, flat, named_axes
+from mimc_core.result import ComparisonRow, Measured, Plan, Result, form_of
 
 FEW_OUTPUTS = 20
 """More than these are summarised, not listed."""
@@ -48,18 +48,26 @@ def output_name(result: Measured, position: int, in_full: bool = True) -> str:
     return f"{label} ({where})" if where else label
 
 
+def few_estimates(row: ComparisonRow) -> dict[str, float]:
+    """By name, with "" for a lone number. Empty if there are many, or none."""
+    values = flat(row.estimate)
+    if not row.runs or len(values) > FEW_OUTPUTS:
+        return {}
+    names = [""] if Form.of(row.estimate) == Form() else row.output_names()
+    return dict(zip(names, values.tolist(), strict=True))
+
+
 def axes_of(result: Measured, part: Part) -> list[Axis]:
     given: Any = result.coordinates if isinstance(result, Result) else None
     if given is not None and form_of(result).names is not None:
         given = given.get(part.name)
-    if isinstance(given, dict):
-        return [Axis(name, flat(points), True) for name, points in given.items()]
-    ndim = len(part.shape)
-    if given is None:
-        names = ["output"] if ndim == 1 else [f"axis {n}" for n in range(ndim)]
-        return [Axis(names[n], np.arange(float(part.shape[n])), False) for n in range(ndim)]
-    names = ["x"] if ndim == 1 else [f"x{n + 1}" for n in range(ndim)]
-    return [Axis(name, flat(points), True) for name, points in zip(names, given, strict=True)]
+    if given is None and len(part.shape) == 1:
+        return [Axis("output", np.arange(float(part.shape[0])), False)]
+    axes = zip(named_axes(given, len(part.shape)).items(), part.shape, strict=True)
+    return [
+        Axis(name, flat(range(length) if points is None else points), points is not None)
+        for (name, points), length in axes
+    ]
 
 
 def costliest(result: Measured) -> int:

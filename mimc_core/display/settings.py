@@ -17,7 +17,24 @@ def statistic_name(config: Mapping[str, Any]) -> str:
     return str((config.get("statistic") or {}).get("name", "mean"))
 
 
+def swept(config: Mapping[str, Any]) -> list[str]:
+    """The options along the first axes of the estimate."""
+    return [key.removeprefix("problem.") for key in config.get("sweep") or ()]
+
+
+def differentiated(config: Mapping[str, Any]) -> list[str]:
+    given = config.get("derivative") or ()
+    return [key.removeprefix("problem.") for key in ([given] if isinstance(given, str) else given)]
+
+
 def statistic_text(config: Mapping[str, Any]) -> str:
+    if options := differentiated(config):
+        plural = "s" * (len(options) > 1)
+        return f"derivative{plural} in {', '.join(options)} of the {_statistic_itself(config)}"
+    return _statistic_itself(config)
+
+
+def _statistic_itself(config: Mapping[str, Any]) -> str:
     name = statistic_name(config)
     if name in ("quantile", "shortfall") and "level" in config["statistic"]:
         return f"{100 * config['statistic']['level']:.10g}% {name}"
@@ -38,7 +55,7 @@ def choices(result: Measured) -> str:
 
 def heading(result: Measured | Plan) -> str:
     run = result.pilot if isinstance(result, Plan) else result
-    is_mean = statistic_name(run.config) == "mean"
+    is_mean = statistic_text(run.config) == "mean"
     return f"{run.config['problem']['name'] if is_mean else subject(run.config)}: {choices(run)}"
 
 

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from mimc_core.display.layout import Table
 from mimc_core.display.selection import (
     FEW_OUTPUTS,
+    few_estimates,
     level_names,
     output_name,
     output_names,
@@ -43,6 +46,19 @@ def comparison(result: Comparison) -> Table:
         [cell for name, cell in zip(rows[0], row, strict=True) if name not in unknown]
         for row in rows
     ]
+
+
+def compared_estimates(result: Comparison) -> Table:
+    """The estimates of the rows that have several, with the error of one run beside each."""
+    rows = [["config", "output", "tol", "estimate", "rmse"]]
+    for row in result.rows:
+        if len(named := few_estimates(row)) > 1 and row.repeats:
+            errors = np.sqrt(np.mean([flat(run.rmse) ** 2 for run in row.repeats], axis=0))
+            rows += [
+                [row.label, name, f"{row.tol:g}", rounded(value, error), _figure(error, ".1e")]
+                for (name, value), error in zip(named.items(), errors.tolist(), strict=True)
+            ]
+    return rows if rows[1:] else []
 
 
 def estimates(result: Result, outputs: Sequence[int]) -> Table:

@@ -38,7 +38,9 @@ def summary(result: Reportable | Plan, layout: Layout) -> list[str]:
         body = layout.table(tables.comparison(result), left=2)
         body += layout.sentences(*sentences.comparison_key(result))
         ending = layout.sentences(*sentences.ranking(result))
-        return stacked(body, _remarks(result, layout), ending)
+        estimates = tables.compared_estimates(result)
+        listed = layout.table(estimates, left=2) if estimates else []
+        return stacked(body, listed, _remarks(result, layout), ending)
     if isinstance(result, Plan):
         body, last = [], sentences.prediction(result)
     elif isinstance(result, RatesResult):

@@ -21,7 +21,7 @@ from mimc_core.engine.progress import Progress
 from mimc_core.errors import ConfigError, MimcError, where_raised
 from mimc_core.outputs import Form, flat
 from mimc_core.planning.goal import positive
-from mimc_core.result import Comparison, ComparisonRow, Plan, Result, form_of
+from mimc_core.result import Comparison, ComparisonRow, Plan, Repeat, Result, form_of
 
 PREDICT_ABOVE_SECONDS = 3.0
 
@@ -81,7 +81,7 @@ class Study:
                 return _predicted(label, tol, plan)
         seeds = range(job.seed + len(runs), job.seed + self.repeats)
         runs += [solve(attrs.evolve(job, seed=seed)) for seed in seeds]
-        return _measured(label, tol, runs, job.statistic.exact_value(job.sampler))
+        return _measured(label, tol, runs, job.seed, job.statistic.exact_value(job.sampler))
 
     @property
     def _pilot_seconds(self) -> float:
@@ -196,7 +196,9 @@ def _in_order(exact: Any, run: Result) -> Any:
     return np.concatenate(list(parts))
 
 
-def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> ComparisonRow:
+def _measured(
+    label: str, tol: float, runs: Sequence[Result], first_seed: int, exact: Any
+) -> ComparisonRow:
     estimates = np.array([flat(run.estimate) for run in runs])
     warnings = [text for run in runs for text in run.warnings]
     try:
@@ -222,4 +224,15 @@ def _measured(label: str, tol: float, runs: Sequence[Result], exact: Any) -> Com
         rmse=worst_rms([flat(run.rmse) for run in runs]),
         true_error=worst_rms(errors),
         warnings=list(dict.fromkeys(warnings)),
+        outputs=runs[0].outputs,
+        repeats=[
+            Repeat(
+                seed=seed,
+                estimate=run.estimate,
+                rmse=run.rmse,
+                work=run.work,
+                converged=run.converged,
+            )
+            for seed, run in enumerate(runs, first_seed)
+        ],
     )

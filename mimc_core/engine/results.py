@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mimc_core.config.job import Job
-from mimc_core.design.declarations import coordinates, direction_names, output_names
+from mimc_core.design.declarations import direction_names, output_names
 from mimc_core.design.hierarchy import Hierarchy
+from mimc_core.design.labels import Labels
 from mimc_core.engine.messages import explain_miss, notes_of, warnings_of
 from mimc_core.engine.stopping import Reason
 from mimc_core.engine.weighted import gain_of, groups_of, savings_of
@@ -18,7 +19,7 @@ from mimc_core.inference.empirical import ratio
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.inference.rates import fitted_decay, fitted_growth
 from mimc_core.ledger.state import State
-from mimc_core.outputs import Coordinates, Form, checked_coordinates
+from mimc_core.outputs import Form
 from mimc_core.result import Failure, IndexStats, RateTable, Result
 from mimc_core.sampler import Rates
 
@@ -55,14 +56,14 @@ def fitted_rates(model: ErrorModel, prices: Prices) -> Sequence[Rates]:
     return list(table) if len(table) <= _RATES_LISTED else table
 
 
-def names_of(model: ErrorModel, hierarchy: Hierarchy) -> list[str] | None:
+def _labels(model: ErrorModel, hierarchy: Hierarchy) -> Labels:
     probe = model.empirical.state.probe
     assert probe
-    if len(probe.features) == 1:
-        names = hierarchy.features(probe.form).statistic.output_names()
-        return None if names is None else list(names)
-    same = model.empirical.form == probe.form
-    return output_names(hierarchy.design.sampler) if same else None
+    return hierarchy.features(probe.form).labels(model.empirical.form, len(probe.features) > 1)
+
+
+def names_of(model: ErrorModel, hierarchy: Hierarchy) -> list[str] | None:
+    return _labels(model, hierarchy).names
 
 
 @np.errstate(all="ignore")
@@ -133,7 +134,7 @@ def _answer(
         "indices": index_stats(model, hierarchy, prices, empirical.summed),
         "outputs": names,
         "fitted_rates": fitted_rates(model, prices),
-        "coordinates": _coordinates(model, hierarchy),
+        "coordinates": _labels(model, hierarchy).coordinates,
         "covariance": None if covariance is None else covariance.tolist(),
         "costliest": costliest,
         "groups": groups_of(model, hierarchy, prices, costliest),
@@ -153,32 +154,3 @@ def _failures(job: Job, hierarchy: Hierarchy, state: State) -> list[Failure]:
         for solves in [hierarchy.solves(term)]
         for number, how in tally.failures
     ]
-
-
-def _coordinates(model: ErrorModel, hierarchy: Hierarchy) -> Coordinates | None:
-    """The sampler's, with the statistic's own points along the last axis."""
-    probe, form = model.empirical.state.probe, model.empirical.form
-    assert probe
-    points = hierarchy.features(probe.form).statistic.coordinates()
-    if len(probe.features) == 1:
-        fits = form.names is None and points is not None
-        return (
-            checked_coordinates([None] * (len(form.shapes[0]) - 1) + [points], form)
-            if fits
-            else None
-        )
-    given: Any = checked_coordinates(coordinates(hierarchy.design.sampler), probe.form)
-    if form == probe.form:
-        return checked_coordinates(given, form)
-
-    def extended(axes: Any, shape: tuple[int, ...]) -> Any:
-        if isinstance(axes, dict):
-            return axes | {"value": points}
-        return [*(axes or [None] * len(shape)), points]
-
-    if form.names is None:
-        return checked_coordinates(extended(given, probe.form.shapes[0]), form)
-    parts = probe.form.parts()
-    return checked_coordinates(
-        {p.name: extended((given or {}).get(p.name), p.shape) for p in parts}, form
-    )

@@ -168,7 +168,9 @@ class Run:
             self.model = model = judge(self.hierarchy, self.ledger.state)
             assert model
             if (better := self._better_state(model)) is not None:
-                self.ledger.start_again(better, self.prices.sampled_work(self.ledger.state))
+                tunes = self.job.sampler._in_state(better) is not self.job.sampler
+                self.ledger.start_again(better, self.prices.sampled_work(self.ledger.state), tunes)
+                self._require_setup()
                 self.reprice()
                 # A mere pilot would lack the fine indices that called for the new state.
                 self.order(_repeated(model.empirical, 1))
@@ -187,9 +189,12 @@ class Run:
             probe, trials = self.ledger.shelf.answers[task.key]
             self.ledger.record_probe(self.completed(probe, trials))
             self.reprice()
+        self._require_setup()
+        self.clock.started()
+
+    def _require_setup(self) -> None:
         assert self.ledger.state.probe
         self.ledger.require(self.ledger.state.probe.setup(self.job.sampling.replicates))
-        self.clock.started()
 
     def trial_task(self) -> Task:
         return Task("probe", None, [self.worker.trial()])

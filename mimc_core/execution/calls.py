@@ -167,9 +167,8 @@ class Caller:
         if self.elsewhere:
             return self.elsewhere.call(self, probe, piece)
         noise = self.noise(probe, piece)
-        values, form = call_sampler(
-            self.sampler, piece.solves, noise, probe.form if probe else None
-        )
+        sampler = self.sampler._in_state(probe.state) if probe and probe.tunes else self.sampler
+        values, form = call_sampler(sampler, piece.solves, noise, probe.form if probe else None)
         declared, held = frozenset(noise._approximations), numbers_held(noise)
         return Values(values[:, : piece.size], form, noise.draws, [], declared, held)
 

@@ -44,7 +44,7 @@ def call_sampler(
     """(solves, samples, flat outputs), with NaN for what is None or masked; and their form."""
     try:
         returned = sampler.sample(list(solves), noise)
-    except ConfigError:
+    except (ConfigError, Unusable):  # a sampler may be made of others
         raise
     except (Exception, SystemExit) as error:
         fact = f"raised {type(error).__name__} ({error})"

@@ -39,6 +39,8 @@ class Linear(NamedTuple):
     form: Form
     fewest_samples: int = 0
     """With fewer than this at the coarsest index, the error counts as unknown."""
+    may_jump: bool = False
+    """Whether the features may be made of two-valued quantities, without looking so."""
 
 
 Lineariser = Callable[[Floats, Floats], Linear]
@@ -127,7 +129,8 @@ class EmpiricalMoments:
     def _find_outputs(self) -> None:
         linearise, summed, n = self._linearise, self.summed, self.samples
         kurtosis, differences = self._feature_kurtosis, self.indices
-        self.estimate, gradient, bias, self.form, self.fewest_samples = linearise(*self.totals)
+        linear = linearise(*self.totals)
+        self.estimate, gradient, bias, self.form, self.fewest_samples, self._may_jump = linear
         if n[summed[0]] < self.fewest_samples:
             bias = np.full(bias.shape, np.inf)
         self.undefined = ~np.isfinite(self.estimate + bias + gradient.sum(axis=2).ravel())
@@ -175,7 +178,10 @@ class EmpiricalMoments:
 
     @property
     def is_binary(self) -> bool:
-        """Whether each feature has taken at most two values at the root (Pearson's bound)."""
+        """Whether each feature has taken at most two values at the root (Pearson's bound), or may
+        be made of such."""
+        if self._may_jump and self.is_random:
+            return True
         _, m2, m3, m4 = self._root[:, self._root[1] > 0]
         n = self.samples[0]
         return bool(np.allclose(n * m4 / m2 / m2, 1 + n * (m3 / m2) ** 2 / m2))

@@ -102,10 +102,10 @@ class Ledger:
         self._change(next_set=self.state.index_set, orders={})
         self.shelf.discard(lambda item: isinstance(item, Batch))
 
-    def start_again(self, statistic_state: Floats, work: float) -> None:
+    def start_again(self, statistic_state: Floats, work: float, tunes: bool = False) -> None:
         """Drop all tallies, which took `work`, as the statistic now has other features."""
         assert self.state.probe
-        probe = attrs.evolve(self.state.probe, state=statistic_state)
+        probe = attrs.evolve(self.state.probe, state=statistic_state, tunes=tunes)
         self._change(probe=probe, other_work=self.state.other_work + work, tallies={}, orders={})
         self._change(index_set=IndexSet(), next_set=IndexSet())
         for solved in self.archive.kept():

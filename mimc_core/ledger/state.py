@@ -46,6 +46,8 @@ class Probe:
     """The folds in which the covariance of a term's solves is kept, for fitting weights."""
     held: int = attrs.field(default=0, eq=False)
     """Random numbers that a sample held in memory. It sizes the first batches, and is not saved."""
+    tunes: bool = False
+    """Whether `state` changes the sampler's values, as by shortening a derivative's step."""
 
     @property
     def width(self) -> int:
@@ -75,7 +77,8 @@ class Probe:
         """A hash of all that a sample's values owe to the trial, for those solved before it."""
         layout = self.layout if replicates > 1 else ()
         facts = self.form.to_json(), layout, bool(self.fingerprint)
-        return f"{zlib.crc32(repr(facts).encode()):08x}"
+        tuning = self.state.tobytes() if self.tunes else b""
+        return f"{zlib.crc32(repr(facts).encode() + tuning):08x}"
 
 
 @attrs.frozen(eq=False)

@@ -1,6 +1,6 @@
 """One noise for several solves: the n-th draw of each is the same draw, at its own resolution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -63,29 +63,37 @@ class CoupledNoise(Noise):
         self._batch, self.draws = draws.noise, draws.noise.draws
         self._coarser: Index | None = None
         self._made = self._made_by_finest = 0
-        self._shared: dict[int, tuple[Any, int]] = {}  # by the draws before: it, and those after
+        self._rewinds = 0
+        # By the rewinds and the draws before it: what was made, and the draws after it.
+        self._shared: dict[tuple[int, int], tuple[Any, int]] = {}
 
     def begin_coarser(self, index: Index) -> None:
-        self._coarser, self._made = index, 0
+        self._coarser, self._made, self._rewinds = index, 0, 0
 
     @property
     def numbers(self) -> NDArray[Any]:
         return self._batch.numbers[self._rows_of_batch]
 
     def shared(self, make: Callable[[], Any]) -> Any:
-        before = self._made
-        if self._coarser is not None and before in self._shared:
-            made, self._made = self._shared[before]
+        key = self._rewinds, (before := self._made)
+        if self._coarser is not None and key in self._shared:
+            made, self._made = self._shared[key]
             return made
         made = make()
         if self._made == before:  # nothing would tell it from the next one
             raise ConfigError(f"in {self._model}, what `noise.shared` is given draws nothing")
         if self._coarser is None:
-            self._shared[before] = made, self._made
+            self._shared[key] = made, self._made
         return made
 
     def warn_unless_refined(self, name: str, warning: str) -> None:
         self._batch.warn_unless_refined(name, warning)
+
+    def _place(self) -> Any:
+        return self._made
+
+    def _go_to(self, places: Sequence[Any]) -> None:
+        self._made, self._rewinds = max(places), self._rewinds + 1
 
     def _part(self, first: int, size: int) -> Noise:
         if size != self.size:
@@ -101,12 +109,17 @@ class CoupledNoise(Noise):
     def _for_finest(self, request: Request) -> NDArray[Any]:
         call, draws = self._made, self._draws
         if call < len(draws.requests) and draws.requests[call] != request:
+            if call < self._made_by_finest:
+                raise ConfigError(
+                    f"{self._model} replays its draw {call + 1}, {draws.requests[call]}, as "
+                    f"{request}. In a model, each pass of `noise.replay` must make the same draws"
+                )
             # An earlier row drew something else here, and a row must not depend on its batch.
             draws = self._draws = draws.of_one_sample(self._rows.start, call)
             self._rows = slice(None)
         if call == len(draws.requests):
             draws.add(request)
-        self._made_by_finest = call + 1
+        self._made_by_finest = max(self._made_by_finest, call + 1)
         return draws.forms[call][request]
 
     def _for_coarser(self, request: Request) -> NDArray[Any]:

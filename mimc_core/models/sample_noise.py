@@ -1,13 +1,13 @@
 """The noise of a function that solves for one sample at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mimc_core.indices import Floats
-from mimc_core.sampling.noise import Noise
+from mimc_core.sampling.noise import Item, Noise
 
 
 class SampleNoise:
@@ -43,6 +43,9 @@ class SampleNoise:
 
     def shared(self, make: Callable[[], Any]) -> Any:
         return self._noise.shared(make)
+
+    def replay(self, items: Iterable[Item]) -> Iterator[Item]:
+        return self._noise.replay(items)
 
     def warn_unless_refined(self, name: str, warning: str) -> None:
         self._noise.warn_unless_refined(name, warning)

@@ -37,6 +37,21 @@ def checked_coordinates(given: Any, form: Form, key: str = "coordinates") -> Coo
     }
 
 
+def named_axes(given: Axes | None, ndim: int, first: int = 0) -> dict[str, Floats | None]:
+    """The positions along each axis of one array, by its name, with axes numbered from `first`.
+
+    An axis that has no positions, and is only counted, is called "axis n".
+    """
+    if not isinstance(given, dict):
+        names = ["x"] if ndim == 1 else [f"x{n + 1}" for n in range(ndim)]
+        given = {} if given is None else dict(zip(names, given, strict=True))
+    axes: dict[str, Floats | None] = {}
+    for n, name in enumerate(given or [f"axis {n}" for n in range(ndim)]):
+        is_counted = name == f"axis {n}"
+        axes[f"axis {first + n}" if is_counted else name] = None if is_counted else given[name]
+    return axes
+
+
 def _checked_axes(given: Any, shape: tuple[int, ...], key: str) -> Axes:
     wanted = f"expected one 1-D array of finite numbers for each axis of outputs of shape {shape}"
     if isinstance(given, Mapping):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from mimc_core.display.selection import hardest_outputs, output_name
 from mimc_core.display.settings import is_rms, rms, tolerances
@@ -13,6 +14,7 @@ from mimc_core.indices import Floats
 from mimc_core.outputs import flat
 from mimc_core.plots.style import (
     COLOURS,
+    GREY,
     empty,
     legend,
     legend_entry,
@@ -20,7 +22,7 @@ from mimc_core.plots.style import (
     series_style,
     titled_axes,
 )
-from mimc_core.result import Comparison, Result
+from mimc_core.result import Comparison, ComparisonRow, Result
 
 _COSTS = {
     "work": ("Work", "work"),
@@ -30,6 +32,8 @@ _COSTS = {
 _MOST_BARS = 12
 _MOST_LINES = 16
 _NAME_WIDTH = 26
+_MOST_NESTED = 4
+_SLOPES = {2: ":", 3: "-."}  # powers of 1 / tol: the best for random points, and a common next best
 
 
 def error_budget(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -96,15 +100,19 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
     handles = []
     for number, label in enumerate(comparison.configs):
         style, rows = series_style(number), [row for row in shown if row.label == label]
+        # Each curve is thinner than those beneath it, so that equal costs hide nothing.
+        above = min(len(comparison.configs) - 1 - number, _MOST_NESTED)
+        style["markersize"], width = 5 + 3 * above, 1.2 + 1.4 * above
         points = [(row.tol, getattr(row, quantity)) for row in rows]
         for n, row in enumerate(rows):
             segment = slice(max(n - 1, 0), n + 1)
             dashes = "-" if all(each.status == "measured" for each in rows[segment]) else "--"
-            ax.plot(*zip(*points[segment], strict=True), dashes, color=style["color"])
+            ax.plot(*zip(*points[segment], strict=True), dashes, color=style["color"], lw=width)
             face = "white" if row.status == "predicted" else style["color"]
             marker: dict[str, Any] = style | ({"marker": "x"} if row.status == "missed" else {})
             ax.plot(*points[n], markerfacecolor=face, zorder=3, **marker)
-        handles.append(legend_entry(literal(label) + ("" if rows else " (no figure)"), **style))
+        name = literal(label) + ("" if rows else " (no figure)")
+        handles.append(legend_entry(name, **series_style(number)))
     statuses = {row.status for row in shown}
     if "predicted" in statuses:
         handles.append(
@@ -113,6 +121,7 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
     if "missed" in statuses:
         handles.append(legend_entry("missed its tolerance", marker="x", linestyle=""))
     ax.set(xscale="log", yscale="log")
+    handles += _reference_slopes(ax, shown, quantity)
     tolerances = sorted({row.tol for row in shown})
     ticks = tolerances[:: math.ceil(len(tolerances) / 5)]
     ax.set_xticks(ticks, [np.format_float_scientific(t, 2, trim="-", exp_digits=1) for t in ticks])
@@ -120,3 +129,18 @@ def cost(comparison: Comparison, quantity: str = "work", *, ax: Axes | None = No
     ax.xaxis.set_inverted(True)
     legend(ax, handles)
     return ax
+
+
+def _reference_slopes(ax: Axes, rows: list[ComparisonRow], quantity: str) -> list[Line2D]:
+    """Lines for costs that grow as powers of 1 / tol, from below the cheapest at the loosest."""
+    ends = np.array([max(row.tol for row in rows), min(row.tol for row in rows)])
+    if ends[0] == ends[1]:
+        return []
+    start = min(getattr(row, quantity) for row in rows if row.tol == ends[0]) / 1.5
+    lines, limits = [], ax.get_ylim()
+    for power, dashes in _SLOPES.items():
+        growth = (ends[0] / ends) ** (power - 2 * (quantity == "tol2_work"))
+        label = rf"{'time' if quantity == 'seconds' else 'work'} $\propto$ tol$^{{-{power}}}$"
+        lines += ax.plot(ends, start * growth, dashes, color=GREY, lw=1, label=label, zorder=1)
+    ax.set_ylim(min(limits[0], start / 1.2), limits[1])  # the steeper line must not squash the data
+    return lines

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from mimc_core.display.selection import Axis, axes_of
 from mimc_core.display.settings import (
+    differentiated,
     is_rms,
     statistic_name,
     statistic_text,
+    swept,
     tolerance_text,
     tolerances,
 )
@@ -43,10 +45,13 @@ class _Section(NamedTuple):
     place: tuple[int | slice, ...]
     axes: list[Axis]
     held: list[str]
+    transposed: bool = False
+    """Whether `axes` are in the reverse of the array's order."""
 
     def of(self, values: Any) -> Floats:
         """Its share of all the outputs' `values`, in the order of rising coordinates."""
         array = flat(values)[self.part.start : self.part.stop].reshape(self.part.shape)[self.place]
+        array = array.T if self.transposed else array
         return array[np.ix_(*(np.argsort(axis.points, kind="stable") for axis in self.axes))]
 
 
@@ -66,6 +71,7 @@ def estimate(
     title = ", ".join([title[0].upper() + title[1:], *section.held])
     lengths = [len(axis.points) for axis in section.axes]
     is_map = len(lengths) == 2 and not _is_cdf(result) and not _are_curves(*lengths)
+    is_map = is_map and not _follows_sweep(result, section.axes)
     across, up = (section.axes[0], section.axes[1].name) if is_map else (section.axes[-1], what)
     ax = titled_axes(ax, literal(title), literal(across.name), literal(up), grid=not is_map)
     values = section.of(getattr(result, quantity))
@@ -88,6 +94,11 @@ def _are_curves(rows: int, columns: int) -> bool:
     return rows <= _MOST_CURVES and columns >= 4 * rows
 
 
+def _follows_sweep(result: Result, axes: list[Axis]) -> bool:
+    """Whether these two axes give a few curves over a swept option."""
+    return axes[1].name in swept(result.config) and len(axes[0].points) <= _MOST_CURVES
+
+
 def _array(result: Result, name: str | None) -> Part:
     arrays = {part.name: part for part in form_of(result).parts() if part.shape}
     if not arrays:
@@ -108,14 +119,27 @@ def _section(result: Result, part: Part) -> _Section:
     if _is_cdf(result):
         short = [n for n in free if n < last and part.shape[n] <= _MOST_CURVES]
         free = [*short[-1:], last]
+    elif swept(result.config) and len(axes[0].points) > 1:
+        free = [0, *(n for n in free[-1:] if n)]
     inside = part.start <= result.costliest < part.stop
     pivot = part.place(result.costliest) if inside else [length // 2 for length in part.shape]
     place = tuple(slice(None) if n in free else at for n, at in enumerate(pivot))
-    held = [_at(axes[n], axes[n].points[at]) for n, at in enumerate(pivot) if n not in free]
-    return _Section(part, place, [axes[n] for n in free], held)
+    held = [_at(result, axes[n], axes[n].points[at]) for n, at in enumerate(pivot) if n not in free]
+    shown = [axes[n] for n in free]
+    if len(shown) == 2 and not _is_cdf(result) and _follows_sweep(result, shown[::-1]):
+        return _Section(part, place, shown[::-1], held, transposed=True)
+    return _Section(part, place, shown, held)
 
 
-def _at(axis: Axis, point: float) -> str:
+def _at(result: Result, axis: Axis, point: float) -> str:
+    """A point on an axis. Under a sweep, options and outputs are counted but may have names."""
+    sweeps, listed = len(swept(result.config)), isinstance(result.config.get("derivative"), list)
+    if listed and axis.name == f"axis {sweeps}":
+        return f"d/d {differentiated(result.config)[int(point)]}"
+    form, added = form_of(result), sweeps + listed
+    is_last = axis.name == f"axis {added}" and [len(each) for each in form.shapes] == [added + 1]
+    if added and is_last and result.outputs:
+        return result.outputs[int(point)].rsplit(" (", added)[0]
     return f"{axis.name} = {point:.6g}"
 
 
@@ -140,7 +164,7 @@ def _curves(ax: Axes, section: _Section, values: Floats, result: Result, quantit
         colour, marker = COLOURS[row], "." if len(x) <= _MOST_MARKERS else ""
         (line,) = ax.plot(*_trace(x, y), color=colour, marker=marker, linewidth=1.4)
         if values.ndim == 2:
-            line.set_label(literal(_at(rows, np.sort(rows.points)[row])))
+            line.set_label(literal(_at(result, rows, np.sort(rows.points)[row])))
             handles.append(line)
         if quantity == "estimate":
             centres, low, _ = _extremes(x, np.clip(y - errors[row], *bounds))

@@ -11,7 +11,7 @@ from mimc_core.report.page import page
 from mimc_core.result import Reportable, Result, strict
 
 PAGE, JSON = "report.html", "result.json"
-_FILES = (JSON, PAGE, "result.csv", "indices.csv")
+_FILES = (JSON, PAGE, "result.csv", "indices.csv", "estimates.csv")
 
 
 def write_report(

@@ -91,6 +91,8 @@ def _comparison(result: Comparison) -> Iterator[str]:
     yield _remarks(result)
     yield table(tables.comparison(result))
     yield from (text("p", line) for line in sentences.comparison_key(result))
+    if estimates := tables.compared_estimates(result):
+        yield table(estimates)
 
 
 def _survey(result: RatesResult) -> Iterator[str]:
@@ -129,12 +131,16 @@ def _arrays(result: Result) -> str:
     """The pictures of each array. A few outputs with no coordinates need not lie on a curve."""
     import mimc_core.plots as plots
 
-    form = form_of(result)
+    form, listed = form_of(result), isinstance(result.config.get("derivative"), list)
     arrays = [
         part
         for part in form.parts()
         if part.stop - part.start > 1
-        and (form.size > FEW_OUTPUTS or len(part.shape) > 1 or axes_of(result, part)[0].given)
+        and (
+            form.size > FEW_OUTPUTS
+            or len(part.shape) > 1 + listed
+            or any(axis.given for axis in axes_of(result, part))
+        )
     ]
     drawings = [
         partial(plots.estimate, result, quantity, name=part.name or None)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mimc_core.display.selection import axes_of, costliest, output_names
+from mimc_core.display.selection import axes_of, costliest, few_estimates, output_names
 from mimc_core.display.wording import printable
 from mimc_core.outputs import Form, flat
 from mimc_core.result import Comparison, Measured, Reportable, Result, form_of
@@ -19,16 +19,39 @@ _MOST_INDEX_ROWS = 100_000
 def sheets(result: Reportable) -> dict[str, str]:
     """The text of each file, by its name."""
     if isinstance(result, Comparison):
-        keys = ["label", "tol", "status", "runs", "work", "seconds"]
-        keys += ["tol2_work", "rmse", "true_error"]
-        rows = ([_cell(getattr(row, key)) for key in keys] for row in result.rows)
-        return {"result.csv": _csv(keys, rows)}
+        return {"result.csv": _comparison(result), "estimates.csv": _repeats(result)}
     is_nameless = form_of(result) == Form() and not result.outputs
     names = ["0"] if is_nameless else [_cell(name) for name in output_names(result)]
     files = {"indices.csv": _indices(result, names)}
     if isinstance(result, Result):
         files["result.csv"] = _estimates(result, names)
     return files
+
+
+def _comparison(result: Comparison) -> str:
+    """A row for each config and tolerance, which ends with its estimates if they are few."""
+    keys = ["label", "tol", "status", "runs", "work", "seconds", "tol2_work", "rmse", "true_error"]
+    estimates = list(map(few_estimates, result.rows))
+    names = list(dict.fromkeys(name for each in estimates for name in each))
+    rows = (
+        [*(getattr(row, key) for key in keys), *(own.get(name, math.nan) for name in names)]
+        for row, own in zip(result.rows, estimates, strict=True)
+    )
+    header = [*keys, *(f"estimate {name}".rstrip() for name in names)]
+    return _csv(header, ([*map(_cell, row)] for row in rows))
+
+
+def _repeats(result: Comparison) -> str:
+    """A row for each output of each run."""
+    rows = (
+        [_cell(row.label), row.tol, run.seed, _cell(name), *numbers, run.converged]
+        for row in result.rows
+        for run in row.repeats
+        for name, *numbers in zip(
+            row.output_names(), _cells(run.estimate), _cells(run.rmse), strict=True
+        )
+    )
+    return _csv(["label", "tol", "seed", "output", "estimate", "rmse", "converged"], rows)
 
 
 def _estimates(result: Result, names: Sequence[str]) -> str:

@@ -3,10 +3,10 @@
 import math
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from hashlib import blake2b
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,8 @@ from mimc_core.sampling.quantiles import (
 )
 from mimc_core.sampling.request import Request, box, columns, increments, whole
 from mimc_core.sampling.seeds import Integers, entropy, seeds
+
+Item = TypeVar("Item")
 
 Draw = tuple[str, int]
 """One call on a `Noise`: the method's name and the numbers it gave per sample."""
@@ -142,6 +144,24 @@ class Noise:
         """What `make()` builds from this noise. A model's coarser solves get the finest's."""
         return make()
 
+    def replay(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Each of `items`, with the noise wound back before it, so that all get the same draws:
+
+            up, down = [solve(rate, noise) for rate in noise.replay([0.06, 0.04])]
+
+        Draws after the loop are independent of those in it.
+        """
+        start, ends = self._place(), []
+        try:
+            for item in items:
+                self._go_to([start])
+                try:
+                    yield item
+                finally:
+                    ends.append(self._place())
+        finally:
+            self._go_to(ends or [start])
+
     def warn_unless_refined(self, name: str, warning: str) -> None:
         """Declare an approximation that this solve makes, such as cutting off a series.
 
@@ -181,11 +201,23 @@ class Noise:
         self._fill(method, request.scale, out)
         return out.reshape(self.size, *request.shape)
 
+    def _draws_made(self) -> list[Draw]:
+        return [draw for draw in self.draws if draw != _NUMBERS]
+
+    def _place(self) -> Any:
+        """All that decides the next draw."""
+        return self._draws_made()
+
+    def _go_to(self, places: Sequence[Any]) -> None:
+        """Go on from the first place that lies past all the draws of `places`."""
+        furthest = max(places, key=lambda draws: (len(draws), numbers_drawn(draws)))
+        self.draws[:] = [_NUMBERS] * self._numbers_read + furthest
+
     def _part(self, first: int, size: int) -> "Noise":
         """A noise that goes on as this one would from now, for `size` rows from row `first`."""
         part = self._blank(size, self._start + first)
         part._seed, part._stream = self._seed, self._stream
-        part.draws = [draw for draw in self.draws if draw != _NUMBERS]
+        part.draws = self._draws_made()
         return part
 
     def _blank(self, size: int, start: int) -> "Noise":

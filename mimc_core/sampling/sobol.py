@@ -1,7 +1,8 @@
 """Quasi-random noise."""
 
-from functools import lru_cache
-from typing import ClassVar
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,14 @@ class SobolNoise(Noise):
         turns = turns[: turns.searchsorted(free.size)]
         self._free = np.delete(free, turns)
         return free[turns]
+
+    def _place(self) -> Any:
+        return super()._place(), self._free
+
+    def _go_to(self, places: Sequence[Any]) -> None:
+        draws, free = zip(*places, strict=True)
+        super()._go_to(draws)
+        self._free = reduce(lambda a, b: np.intersect1d(a, b, assume_unique=True), free)
 
     def _blank(self, size: int, start: int) -> Noise:
         blank = SobolNoise(size, start=start, layout=self._layout)

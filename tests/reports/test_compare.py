@@ -1,8 +1,10 @@
+import csv
 import math
 
 import attrs
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numba.core import event
 from support.cli import mimc_command
 from support.toy import Toy
@@ -30,6 +32,43 @@ def test_a_row_summarises_separate_runs():
     assert (row.status, row.runs) == ("measured", 3)
     assert row.tol2_work == pytest.approx(0.02**2 * sum(run.work for run in runs) / 3)
     assert row.true_error == pytest.approx(math.dist([r.estimate for r in runs], [1] * 3) / 3**0.5)
+
+
+def test_every_estimate_of_every_run_is_kept(tmp_path, monkeypatch):
+    @mimc.model(work=lambda index: 2 ** index[0], output_names=["low", "high"])
+    def pair(index, noise, shift=0.0):
+        return shift + 4.0 ** -index[0] + noise.normal(2) + [0, 10]
+
+    keys = {"repeats": 2, "seed": 5, "predict_above": math.inf}
+    result = mimc.compare([pair], 0.1, vary={"problem.shift": [0, 100]}, **keys)
+    runs = [mimc.estimate(pair.with_options(shift=100), 0.1, seed=seed) for seed in (5, 6)]
+    monkeypatch.setattr("mimc_core.report.page.pictures", lambda *_, **__: "")
+    assert "<td>high</td>" in mimc.write_report(result, tmp_path).read_text()
+    kept = mimc.read_result(tmp_path).rows[1].repeats
+    assert [(e.seed, e.estimate, e.rmse) for e in kept] == [
+        (run.config["seed"], run.estimate, run.rmse) for run in runs
+    ]
+    rows, each = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+        for name in ("result.csv", "estimates.csv")
+    )
+    highs = [run.estimate[1] for run in runs]
+    assert float(rows[1]["estimate high"]) == pytest.approx(np.mean(highs))
+    assert [float(row["estimate"]) for row in each[4:] if row["output"] == "high"] == highs
+    *_, shown, _ = next(line for line in str(result).splitlines() if "=100  high" in line).split()
+    assert float(shown) == pytest.approx(np.mean(highs), abs=0.01)
+
+
+@pytest.mark.parametrize(("quantity", "slopes"), [("work", [-2, -3]), ("tol2_work", [0, -1])])
+def test_the_plot_has_reference_slopes_and_hides_no_curve(quantity, slopes):
+    result = mimc.compare({"a": Toy(), "b": Toy()}, [0.1, 0.05], seed=1, predict_above=math.inf)
+    *curves, square, cube = mimc.plots.cost(result, quantity, ax=Figure().add_subplot()).lines
+    fitted = [np.polyfit(*np.log(line.get_data()), 1)[0] for line in (square, cube)]
+    assert fitted == pytest.approx(slopes, abs=1e-9)
+    (under, ring), (over, dot) = curves[2:4], curves[6:8]
+    assert under.get_xydata().tolist() == over.get_xydata().tolist()
+    assert under.get_linewidth() > over.get_linewidth() + 1
+    assert ring.get_markersize() > dot.get_markersize() + 2
 
 
 def test_a_costly_run_is_marked_as_predicted_everywhere(tmp_path):
