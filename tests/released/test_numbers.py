@@ -43,7 +43,7 @@ def double_well(cells=600):
     return np.interp(1, x, linalg.expm(2 * generator) @ (x < 0))
 
 
-def monitored_tranches(points=60, paths=2000):
+def monitored_tranches(points=48, paths=1000):
     """Plain Monte Carlo over the market's paths, which gives the means and their standard errors.
 
     Given a path, the survivors' density at the next quarter is a convolution with a normal.

@@ -8,8 +8,7 @@ from statistic_cases import solve, statistic_cases
 from support.resumable import numbers
 
 import mimc_core as mimc
-from mimc_core.checkpoint import store
-from mimc_gbm import GBM
+from mimc_core.checkpoint import saver, store
 from mimc_zakai import Zakai
 from mimc_zakai.spreads import Spreads
 
@@ -66,18 +65,14 @@ def test_other_processes_give_the_same_bits():
 
 
 @pytest.mark.parametrize(("statistic", "tol"), [(QUANTILE, 2.0), (CDF, 0.05)], ids=str)
-def test_a_resume_from_any_state_gives_the_same_bits(tmp_path, monkeypatch, clock, statistic, tol):
+def test_a_resume_from_any_state_gives_the_same_bits(tmp_path, monkeypatch, statistic, tol):
     records, write = [], store.write
 
     def keep(directory, record):
         records.append(json.loads(json.dumps(record)))
         write(directory, record)
 
-    def slowly(*arguments, sample=GBM.sample):
-        clock[0] += 100  # so that a checkpoint is due after every batch
-        return sample(*arguments)
-
-    monkeypatch.setattr(GBM, "sample", slowly)
+    monkeypatch.setattr(saver.Saver, "is_due", True)
     monkeypatch.setattr(store, "write", keep)
     keys = {"seed": 2, "statistic": statistic, "backend": "serial"}
     unbroken = mimc.run("gbm", tol=tol, out=tmp_path, **keys)
