@@ -46,6 +46,13 @@ def test_the_derivative_of_a_statistic(statistic, truth, sampling):
     assert_near(result, truth)
 
 
+@pytest.mark.usefixtures("unchecked")
+@pytest.mark.parametrize("method", ["mc", "blue"])
+def test_under_another_method_with_a_step_that_must_shorten(method):
+    keys = {"statistic": "variance", "method": method, "derivative_step": 0.13}
+    assert_near(derive(lognormal, SIGMA, 0.01, **keys), VARIANCE_IN_SIGMA)
+
+
 def test_a_list_gives_a_first_axis_to_each_name():
     both = lognormal.with_options(payoff=lambda x, at: {"x": x, "row": np.stack([at * x, x], 1)})
     result = derive(both, [MU, "problem.at"], 0.02, statistic="variance")
