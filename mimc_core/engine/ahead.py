@@ -48,16 +48,20 @@ class Ahead:
         self._prices: Prices | None = None
         self._slowest = math.inf
 
-    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Task | None:
-        """A task for at most `idle` of the `workers`, given those of its own that are `running`."""
+    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Iterator[Task]:
+        """Tasks for at most `idle` of the `workers`, given those of its own that are `running`."""
         run = self._run
         self._think()
         room = _BOLDNESS * workers - sum(map(self._risk, running))
-        for task in self._tasks(workers):
-            fits = min(run.cores(task), workers) <= idle and self._risk(task) <= max(room, 0)
-            if fits and task.pieces[0].term not in self._failed:
-                return run.claims.add(task)
-        return None
+        for tasks in [self._audit(), *(self._tasks(wish, workers) for wish in self._wishes)]:
+            for task in tasks:
+                cores, risk = min(run.cores(task), workers), self._risk(task)
+                if cores > idle or risk > max(room, 0) or task.pieces[0].term in self._failed:
+                    break
+                idle, room = idle - cores, room - risk
+                yield run.claims.add(task)
+            if not idle:
+                return
 
     def _risk(self, task: Task) -> float:
         """A sample that outlasts the slowest so far may hold its worker while rounds need it.
@@ -81,17 +85,17 @@ class Ahead:
     def give_up(self, task: Task) -> None:
         self._failed.add(task.pieces[0].term)
 
-    def _tasks(self, workers: int) -> Iterator[Task]:
-        run, state = self._run, self._run.ledger.state
-        if (audit := next(run.audits(), None)) and run.claims.is_open(audit.task):
+    def _audit(self) -> Iterator[Task]:
+        if (audit := next(self._run.audits(), None)) and self._run.claims.is_open(audit.task):
             yield audit.task
-        for term, samples, seconds in self._wishes:
-            ordered = state.orders[term].samples if term in state.orders else 0
-            start, limit = run.claims.gap(term, ordered)
-            if start < samples:
-                size = min(self._size(term, samples - ordered, seconds, workers), limit - start)
-                piece = Piece(term, run.hierarchy.solves(term), start, size)
-                yield Task("solve", state.probe, [piece])
+
+    def _tasks(self, wish: _Wish, workers: int) -> Iterator[Task]:
+        run, state, (term, samples, seconds) = self._run, self._run.ledger.state, wish
+        ordered, size = state.orders[term].samples if term in state.orders else 0, 0
+        while (gap := run.claims.gap(term, ordered))[0] < samples:
+            size = size or self._size(term, samples - ordered, seconds, workers)
+            piece = Piece(term, run.hierarchy.solves(term), gap[0], min(size, gap[1] - gap[0]))
+            yield Task("solve", state.probe, [piece])
 
     def _size(self, term: Term, count: int, seconds: float, workers: int) -> int:
         run, lanes = self._run, self._run.job.sampler.batch_multiple

@@ -31,8 +31,9 @@ from mimc_core.indices import Floats
 from mimc_core.inference.empirical import EmpiricalMoments
 from mimc_core.inference.error_model import ErrorModel
 from mimc_core.ledger.ledger import Ledger
-from mimc_core.ledger.state import Order, Probe
+from mimc_core.ledger.state import Order, Probe, State
 from mimc_core.ledger.terms import Term
+from mimc_core.outputs import Form
 from mimc_core.planning.budget import Budget
 from mimc_core.planning.pilot import first_round, pilot_indices
 from mimc_core.planning.planner import Planner
@@ -211,8 +212,10 @@ class Run:
 
     def pilot(self) -> dict[Term, int]:
         """The first round's counts, as far as they can be told before the trial has been timed."""
+        least = State(Probe((), Form(), 0.0, features=(1, 1)))
+        budget = attrs.evolve(self.budget(), state=least, pace=0.0)
         with suppress(ConfigError):  # the round itself will raise it
-            return first_round(self.setting, attrs.evolve(self.budget(), pace=0.0)).counts
+            return first_round(self.setting, budget).counts
         return {}
 
     def order(self, plan: Round) -> None:

@@ -43,7 +43,7 @@ class Source(Protocol):
 class Spare(Protocol):
     """Where idle workers get tasks that may be needed later."""
 
-    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Task | None: ...
+    def ask(self, idle: int, workers: int, running: Sequence[Task]) -> Iterator[Task]: ...
     def is_wanted(self, task: Task) -> bool: ...
     def give_up(self, task: Task) -> None: ...
 
@@ -142,15 +142,13 @@ class Runner:
             return
         if self._next or self._load > workers:
             for future, flight in list(self._running.items()):
-                if flight.is_ahead and not spare.is_wanted(flight.task) and future.cancel():
+                can_end = flight.is_ahead and not future.running()
+                if can_end and not spare.is_wanted(flight.task) and future.cancel():
                     self._land(future)
                     self._source.withdraw(flight.task, flight.age)
-        elif next(iter(self._running.values())).age > _STALL_SECONDS:
+        elif self._load < workers and next(iter(self._running.values())).age > _STALL_SECONDS:
             running = [each.task for each in self._running.values() if each.is_ahead]
-            while (idle := workers - self._load) > 0 and (
-                task := spare.ask(idle, workers, running)
-            ):
-                running.append(task)
+            for task in spare.ask(workers - self._load, workers, running):
                 self._submit(_Flight(task, min(self._source.cores(task), workers), is_ahead=True))
 
     @cached_property

@@ -29,7 +29,7 @@ def test_a_run_takes_little_longer_than_its_counts_known_beforehand():
 @pytest.mark.parametrize(
     ("kind", "keys"),
     [
-        (CostlyPlane, {"tol": 0.2, "ends_calls": True}),
+        (CostlyPlane, {"tol": 0.3, "ends_calls": True}),
         (Costly, {"tol": 0.1, "sampling": "sobol"}),
         (Costly, {"tol": 0.15, "method": "blue"}),
         (Costly, {"tol": 0.3, "statistic": {"name": "quantile", "level": 0.7}}),
