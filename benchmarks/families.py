@@ -226,6 +226,20 @@ def jump(rng):
 
 
 @family
+def tranche(rng):
+    """A payoff that is zero on most samples, and at its cap on most of the others."""
+    start, width, shift = rng.uniform(1.3, 2.3), rng.uniform(0.1, 0.5), rng.uniform(-0.4, 0.4)
+
+    def value(z, i, j):
+        loss = z[0] + (shift + 0.1 * z[1]) / 4**i + 0.1 * (1 + z[2]) / 2**j
+        return np.clip((loss - start) / width, 0, 1)
+
+    low, high = (stats.norm.pdf(x) - x * stats.norm.sf(x) for x in (start, start + width))
+    truth = (low - high) / width
+    return Problem(OfNormals(value, 1, 1), truth, {"tol": truth * log_uniform(rng, 0.05, 0.2)})
+
+
+@family
 def skewed(rng):
     sigma, size, order = rng.uniform(0.5, 1.2), rng.uniform(-0.8, 0.8), rng.choice([1, 2])
 

@@ -92,7 +92,7 @@ def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Fin
         along = np.flatnonzero(model.lattice.levels[:, d])
         if changes[along].any():
             continue
-        if empirical.samples[along].sum() >= model.samples_to_be_exact.max():
+        if empirical.samples[along].sum() >= model.samples_to_be_exact[:, d].max():
             name = joint_name(sampler, hierarchy.directions[d])
             yield (
                 np.zeros(0, np.intp),

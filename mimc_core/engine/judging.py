@@ -22,7 +22,8 @@ def judge(hierarchy: Hierarchy, state: State) -> ErrorModel | None:
     linearise, unrefined = partial(features.linearised, probe), features.unrefined(probe)
     empirical = EmpiricalMoments(state, index_set, design.method, linearise, unrefined)
     allowed = design.goal.tolerances(empirical.estimate, empirical.form)
+    weights = None
     if groups := design.method.groups(state, index_set):
-        empirical = Weights(empirical, groups, allowed).applied()
+        empirical = (weights := Weights(empirical, groups, allowed)).applied()
         allowed = design.goal.tolerances(empirical.estimate, empirical.form)
-    return ErrorModel(empirical, hierarchy.assumptions(), allowed)
+    return ErrorModel(empirical, hierarchy.assumptions(), allowed, weights)

@@ -13,7 +13,7 @@ from mimc_core.result import Group
 
 def groups_of(model: ErrorModel, hierarchy: Hierarchy, prices: Prices, output: int) -> list[Group]:
     """With the weights and the errors of one `output`."""
-    empirical, weights = model.empirical, model.empirical.weights
+    empirical, weights = model.empirical, model.weights
     if not empirical.method.fits_weights:
         return []
     fitted = {}
@@ -35,7 +35,7 @@ def groups_of(model: ErrorModel, hierarchy: Hierarchy, prices: Prices, output: i
 def gain_of(model: ErrorModel, prices: Prices, output: int) -> float | None:
     """The least work for the same variance without fitted weights, over that of the samples."""
     empirical, pool = model.empirical, model.pools.of[output]
-    if not empirical.weights or not model.std_error[output]:
+    if not model.weights or not model.std_error[output]:
         return None
     summands, counted = empirical.summands, empirical.counted
     costs = [prices.cost(t if t.differenced else _alone(model, t)) for t in summands]
@@ -51,7 +51,7 @@ def _alone(model: ErrorModel, value: Term) -> Term:
 
 def savings_of(model: ErrorModel, prices: Prices, output: int) -> list[float]:
     """For each model of a list but the last, the factor by which the work would grow without it."""
-    empirical, weights = model.empirical, model.empirical.weights
+    empirical, weights = model.empirical, model.weights
     models = len(empirical.method.corners(empirical.terms[0]))
     if not weights or models == 1 or not model.std_error[output]:
         return []

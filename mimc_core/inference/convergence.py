@@ -133,8 +133,12 @@ class _Line:
         # However heavy the tail that they miss, samples show the bulk of their law.
         bulk = np.maximum(_dispersions(means, spreads, own_kurtosis), _BULK * np.sqrt(n))
         self.dispersions = np.where(squares > 0, np.minimum(most, bulk), most)
-        for k in reversed(range(len(rows) - 1)):  # zeros count as half the size of the level below
-            squares[:, k] += (squares[:, k] == 0) * squares[:, k + 1] / 4
+        self._ends_in_zeros = squares[:, 0] == 0
+        if not squares.all():  # zeros count as half the size of the level below, or else above
+            for k in reversed(range(len(rows) - 1)):
+                squares[:, k] += (squares[:, k] == 0) * squares[:, k + 1] / 4
+            for k in range(1, len(rows)):
+                squares[:, k] += (squares[:, k] == 0) * squares[:, k - 1] / 4
 
         sizes = np.exp2(np.arange(len(rows))[:, None] * _RATES)
         shapes = information(n, self.dispersions)[:, :, None]
@@ -162,6 +166,7 @@ class _Line:
                 verdicts[whole], lengths[whole] = Verdict.UNDECIDED, span // 2
                 stalled |= whole & (chances.fall[:, span // 2 - 1] < _SHOWN)
         verdicts[stalled] = Verdict.STALLED
+        verdicts[self._ends_in_zeros] = Verdict.UNDECIDED  # more samples will tell, and no level
         # Solves that share no noise have level mean squares, so only their means can tell.
         by_means = (mean_fall > 1 - _SHOWN) | (self._uncoupled & ~mean_is_level)
         by_means &= is_level & (growth < 0.5)

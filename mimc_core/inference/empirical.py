@@ -7,7 +7,7 @@ turns their moments into those of its *outputs*, the numbers that the user asked
 import copy
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from mimc_core.inference.methods import Method
 from mimc_core.ledger.state import State
 from mimc_core.ledger.terms import IndexSet, Term
 from mimc_core.outputs import Form
-
-if TYPE_CHECKING:
-    from mimc_core.inference.weights import Weights
 
 _ROUNDING = 2 * sys.float_info.epsilon
 _HALF_THE_DIGITS = sys.float_info.epsilon**0.5  # what many steps of a solver can lose
@@ -58,6 +55,8 @@ class Weighted(NamedTuple):
     """The standard deviation of the logarithm of `variance`."""
     allowance: Floats
     """A further variance, for events that were not sampled."""
+    covariance: Callable[[Floats], Floats]
+    """What these terms add to that of the outputs, from the gradient in one block."""
 
 
 class EmpiricalMoments:
@@ -83,7 +82,6 @@ class EmpiricalMoments:
         self.counted = summed
         """Those of the terms whose variances add up to that of the estimate."""
         self.weighted: Weighted | None = None
-        self.weights: Weights | None = None
         tallies = [state.tallies[term] for term in self.terms]
         rows = np.array([tally.moments.rows[: probe.width] for tally in tallies]).transpose(2, 1, 0)
         counts = np.array([tally.moments.counts for tally in tallies])
@@ -99,6 +97,8 @@ class EmpiricalMoments:
         size = (np.abs(mean) + np.sqrt(variance)).sum(axis=1, keepdims=True)
         self.rounding = _ROUNDING * size * [2 ** len(term.differenced) for term in self.terms]
         varies = variance > self.rounding**2
+        self.has_rounding: Flags = (variance > 0).any(axis=0)
+        """By term: whether its samples differ at all, if only in their last digits."""
         self.feature_mean: Floats = mean * (varies | (np.abs(mean) > self.rounding))
         self.feature_variance: Floats = variance * varies
         """By (feature, term), as are `feature_mean` and `rounding`."""
@@ -229,8 +229,8 @@ class EmpiricalMoments:
             return np.ones((1, 1)) if len(self.estimate) == 1 else None
         (gradient,), total = self.block_gradient(), np.zeros((len(self.estimate),) * 2)
         weighted = self.weighted.positions if self.weighted else []
-        if self.weights:
-            total += self.weights.covariance(gradient)
+        if self.weighted:
+            total += self.weighted.covariance(gradient)
         for at in (at for at in self.summed if at not in weighted):
             if self.replicated[at]:
                 total += np.cov(self._replicates[:, :, at].T) / len(self._replicates)

@@ -15,6 +15,7 @@ from mimc_core.inference.failures import failure_allowances
 from mimc_core.inference.gains import fitted_gains
 from mimc_core.inference.lattice import Levels, lattice_of
 from mimc_core.inference.pooling import Pools
+from mimc_core.inference.weights import Weights
 
 # Priors on the fall per level, in bits: a centre and a scale.
 _SPREAD_RATE = 0.75, 0.75
@@ -23,6 +24,7 @@ _TAIL_SAMPLES = 8.0  # per unit of kurtosis, for a sample to have seen its own t
 _RULE_OF_THREE = 3.0  # no event in n samples puts its probability under 3 / n, at 95%
 _SIGNIFICANT = 3.0  # standard errors
 _UNCHANGED, _UNCHANGED_BINARY = 2, 300  # samples per unit of kurtosis
+_UNVARIED_ROOT = 1024  # samples, where only finer solves have shown what may be a rare event
 _TINY, _UNINFORMATIVE = 1e-40, 1e8
 
 
@@ -40,10 +42,12 @@ class ErrorModel:
         empirical: EmpiricalMoments,
         assumptions: Assumptions,
         allowed: Tolerances,
+        weights: Weights | None = None,
         caution: float = 1.0,
     ) -> None:
+        """`weights` are those that `empirical` was given, if any."""
         self.empirical = empirical = empirical.without_rounding(allowed.values)
-        self.assumptions, self.caution = assumptions, caution
+        self.assumptions, self.weights, self.caution = assumptions, weights, caution
         self._allowed, self.tolerances, indices = allowed, allowed.values.copy(), empirical.indices
         self.pools = pools = Pools(empirical, allowed)
         gaps = empirical.index_set.skipped
@@ -96,10 +100,12 @@ class ErrorModel:
         noise = self.noise[:, empirical.counted].sum(axis=1)
         self.std_error: Floats = np.sqrt(self.noise_shares * noise[pools.of])
         self.root_floor = self._allow_for_unseen_events() if empirical.is_constant.any() else 0.0
+        if (~empirical.is_constant & (empirical.variance[:, 0] == 0)).any() and empirical.is_random:
+            self.root_floor = max(self.root_floor, _UNVARIED_ROOT)
         self.rmse: Floats = np.hypot(self.bias, self.std_error)
 
     def at_caution(self, caution: float) -> "ErrorModel":
-        return ErrorModel(self.empirical, self.assumptions, self._allowed, caution)
+        return ErrorModel(self.empirical, self.assumptions, self._allowed, self.weights, caution)
 
     def _zeros_from_parents(self, values: Floats, factor: float = 1.0) -> Floats:
         """`values`, with each zero replaced by `factor` times the largest of its parents'."""
@@ -236,21 +242,30 @@ class ErrorModel:
         if not self._silent.any():
             return self._silent
         taken = self.empirical.samples[: self._differences.stop] @ (self.lattice.levels > 0)
-        return np.asarray(self._silent & (taken < self.samples_to_be_exact[:, None]))
+        return np.asarray(self._silent & (taken < self.samples_to_be_exact))
 
     def reported_bias(self) -> Floats:
         """`bias`, but infinite for an output whose differences are seen not to fall."""
         unknown = [p for each in self.doubts if each.verdict >= Verdict.LEVEL for p in each.alike]
         return np.where(np.isin(self.pools.of, unknown), math.inf, self.bias)
 
-    @property
+    @cached_property
     def samples_to_be_exact(self) -> Floats:
-        """By pool, the differences of zero that show a direction to be exact.
+        """By (pool, direction), the differences of zero that show a direction to be exact.
 
-        A quantity with two values changes only now and then.
+        Rounding errors show that both solves were made, and agree. Values that are equal to the bit
+        may be those of a jump or a clipped payoff, which differ only now and then.
         """
-        factor = _UNCHANGED_BINARY if self.empirical.is_binary else _UNCHANGED
-        return np.asarray(factor * self.kurtosis[:, 0])
+        empirical, kurtosis = self.empirical, self._own_kurtosis[:, 0]
+        precise = np.maximum(
+            self.tolerances, np.sqrt(empirical.noise[:, 0]) * (self.tolerances == 0)
+        )
+        jumps = np.sqrt(empirical.variance[:, 0] * empirical.kurtosis[:, 0])
+        unseen = np.zeros(len(kurtosis))
+        np.maximum.at(unseen, self.pools.of, _RULE_OF_THREE * ratio(jumps, precise))
+        least = kurtosis * (_UNCHANGED_BINARY if empirical.is_binary else _UNCHANGED)
+        rounds = empirical.has_rounding[: self._differences.stop] @ (self.lattice.levels > 0)
+        return np.asarray(np.maximum(least[:, None], unseen[:, None] * ~rounds))
 
     def _allow_for_unseen_events(self) -> float:
         """Set the errors of outputs that never varied, and give the samples that the root needs."""

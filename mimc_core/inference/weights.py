@@ -113,8 +113,8 @@ class Weights:
         else:
             found = self._measured(self._folds(result.block_gradient()), self.pool_of)
         allowance = self._allowance[self.pool_of] * result.variance.max(axis=1, keepdims=True)
-        result.counted, result.weights = counted, self
-        result.weighted = Weighted(positions, *found, allowance)
+        result.counted = counted
+        result.weighted = Weighted(positions, *found, allowance, self.covariance)
         return result
 
     def covariance(self, gradient: Floats) -> Floats:

@@ -47,7 +47,11 @@ def _wanted(predictions: Predictions, doubt: Doubt) -> dict[Index, int]:
     model, empirical = predictions.model, predictions.model.empirical
     indices, taken = [empirical.indices[row] for row in doubt.rows], empirical.samples[doubt.rows]
     if doubt.verdict == Verdict.UNSEEN:
-        return {indices[0]: math.ceil(min(8 * taken[0], model.samples_to_be_exact[doubt.pool] + 1))}
+        return {
+            indices[0]: math.ceil(
+                min(8 * taken[0], model.samples_to_be_exact[doubt.pool, doubt.direction] + 1)
+            )
+        }
     if doubt.verdict == Verdict.STALLED:
         return {}
     finer, dispersions = next_level(predictions, doubt), doubt.dispersions

@@ -69,6 +69,10 @@ class Planner:
             plan = rest
         elif self._empirical.undefined.any():
             plan = self._quadrupled()
+        elif self._awaits_an_event():
+            plan = self._round(
+                self._empirical.index_set, self._empirical.terms, self._empirical.samples
+            )
         elif growing := self._settling(Verdict.GROWS):  # the rest of the plan would be a guess
             plan = growing
         elif not error or (self._goal.has_tolerance and error <= 1):
@@ -84,6 +88,10 @@ class Planner:
         least = 0.01 * self._spent if self.out_of_budget else 0.0
         joins = not work and plan.index_set != self._empirical.index_set
         return plan if work > least or joins else None
+
+    def _awaits_an_event(self) -> bool:
+        """Whether a doubt may come only from a root that has too few samples to have varied."""
+        return self._empirical.samples[0] < self._model.root_floor and bool(self._model.doubts)
 
     def _settling(self, least: Verdict = Verdict.UNSEEN) -> Round | None:
         doubts = [doubt for doubt in self._model.doubts if doubt.verdict >= least]

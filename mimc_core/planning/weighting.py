@@ -34,9 +34,9 @@ class Search:
 
     def __init__(self, model: ErrorModel, pool: int, cost: Callable[[Term], float]) -> None:
         empirical = model.empirical
-        assert empirical.weights
-        self._weights, self._empirical, self._cost = empirical.weights, empirical, cost
-        self._pool, self._sampled = slice(pool, pool + 1), empirical.weights.groups.terms
+        assert model.weights
+        self._weights, self._empirical, self._cost = model.weights, empirical, cost
+        self._pool, self._sampled = slice(pool, pool + 1), model.weights.groups.terms
 
     def _groups(self, terms: list[Term]) -> Groups:
         return self._empirical.method.with_groups(self._weights.groups, terms[len(self._sampled) :])
@@ -132,7 +132,7 @@ def planned_loads(
     `measured` has the same for the present groups and weights, by (output, group). What it has
     beyond the fitted covariances stays with its group, which is then sampled more.
     """
-    empirical, weights = model.empirical, model.empirical.weights
+    empirical, weights = model.empirical, model.weights
     assert weights
     pools, taken = weights.pool_of[outputs], empirical.samples[weights.positions]
     search = Search(model, int(pools[0]), cost)

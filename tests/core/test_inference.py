@@ -54,6 +54,12 @@ def test_zeros_are_exact_only_in_enough_samples():
     assert verdict({(0,): rare, (1,): np.zeros(5000), (2,): np.zeros(2)}) == Verdict.FALLS
 
 
+def test_zeros_of_a_clipped_payoff_are_not_believed_soon():
+    payoff = (samples(0, 1, 4000) - 1.5).clip(0, 0.3)
+    table = {(0,): payoff, (1,): np.zeros(100), (2,): np.zeros(16)}
+    assert verdict(table, tol=1e-3) == Verdict.UNSEEN
+
+
 def test_rounding_has_no_bias_and_no_variance():
     model = model_of(along_an_axis([1e-13, 3e-13], 50), 0.1)
     assert (model.doubts, model.bias[0]) == ([], 0)
