@@ -154,8 +154,10 @@ def calibrate(name, config, seeds, **overrides):
     )
 
 
-def _calibrate_case(position, seeds, **options):
+def _calibrate_case(position, seeds, method, **options):
     name, config = list(cases())[position]
+    if method and config.get("method", "mimc") == "mimc":
+        options["method"] = method
     many_indices = name.endswith(", 3-D") or config["problem"].ndim > 4
     share = 0.3 if many_indices else 0.5 if any(words in name for words in SLOW) else 1
     return calibrate(name, config, seeds[: round(share * len(seeds))], **options)
@@ -172,6 +174,7 @@ def positions(sampling, only=""):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sampling", default="random")
+    parser.add_argument("--method", help="in place of each case's own, unless that is mlmc or mc")
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--processes", type=int)
@@ -185,7 +188,9 @@ def main():
     print("| Case | tol | True RMSE / tol | Reported / tol | Work | Runs that warned |")
     print("|---|---|---|---|---|---|")
     with ProcessPoolExecutor(arguments.processes) as pool:
-        work = partial(_calibrate_case, seeds=seeds, sampling=arguments.sampling)
+        work = partial(
+            _calibrate_case, seeds=seeds, sampling=arguments.sampling, method=arguments.method
+        )
         for row in pool.map(work, chosen):
             print(
                 f"| {row.name} | {row.tol:.2g} "

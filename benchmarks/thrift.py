@@ -36,10 +36,13 @@ def cases():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=40)
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--method", default="mimc", help="for the rows that name none")
+    seeds, method = (options := parser.parse_args()).seeds, options.method
     print("| Problem | tol | Least work | Mean work / least | Worst |\n|---|---|---|---|---|")
     for name, config, least in cases():
         count = seeds // 4 if least > 1e9 else seeds
+        if config.get("method", "mimc") == "mimc":
+            config = config | {"method": method}
         ratios = [mimc.run(config, seed=n, backend="serial").work / least for n in range(count)]
         cells = f"{config['tol']:g} | {least:.3g} | {fmean(ratios):.2f} | {max(ratios):.2f}"
         print(f"| {name} | {cells} |", flush=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mimc_core.indices import Flags, Floats, parents
 from mimc_core.inference.assumptions import Assumptions, Tolerances
-from mimc_core.inference.convergence import Differences, Doubt, Verdict, doubts
+from mimc_core.inference.convergence import LEVEL_SPAN, Differences, Doubt, Verdict, doubts
 from mimc_core.inference.decay import Decay, Measurements, with_caution
 from mimc_core.inference.empirical import EmpiricalMoments, Weighted, ratio
 from mimc_core.inference.excess import Means, cancellations, excess_over, ridges
@@ -235,6 +235,15 @@ class ErrorModel:
         data = Differences(empirical.samples[part], means, errors, spreads, *tails)
         matters = np.bincount(self.pools.of, self.tolerances < math.inf) > 0
         return doubts(self.lattice, data, matters, self._unseen)
+
+    def doubts_from(self, least: Verdict) -> list[Doubt]:
+        """Those that are at least that grave. Plainly falling axes are spared the test."""
+        if least >= Verdict.GROWS and self.lattice.finest.max() < LEVEL_SPAN:
+            squares = self._squares + self._measured_variance
+            axes = (squares[:, self.lattice.axis(d)] for d in range(self.lattice.ndim))
+            if all((axis[:, 1:] < axis[:, :-1]).all() for axis in axes):
+                return []
+        return [doubt for doubt in self.doubts if doubt.verdict >= least]
 
     @cached_property
     def _unseen(self) -> Flags:

@@ -35,8 +35,7 @@ class Candidates:
         self._sampled, self._price = sampled, predictions.price(target)
         self._caps = {
             doubt.direction: model.lattice.finest[doubt.direction]
-            for doubt in model.doubts
-            if doubt.verdict == Verdict.STALLED
+            for doubt in model.doubts_from(Verdict.STALLED)
         }
         self.added: list[Index] = []
         self.exhausted = True

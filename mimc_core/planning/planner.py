@@ -94,16 +94,16 @@ class Planner:
         return self._empirical.samples[0] < self._model.root_floor and bool(self._model.doubts)
 
     def _settling(self, least: Verdict = Verdict.UNSEEN) -> Round | None:
-        doubts = [doubt for doubt in self._model.doubts if doubt.verdict >= least]
+        doubts = self._model.doubts_from(least)
         return settling_round(self.predictions, doubts) if doubts else None
 
     def _towards(self, target: float) -> Round:
         """The round for the error `target`, or a cheaper one that may show less to be needed."""
         candidates = Candidates(self.predictions, target)
         choice, self.starved = self._cautious_choice(candidates, target), candidates.starved
-        halfway = min(_PENULTIMATE_TARGET, math.sqrt(self.predictions.error))
-        if 1.05 * target < halfway and choice.work > self._spent / 2:
-            penultimate = self._cautious_choice(candidates, halfway)
+        is_last = target < _PENULTIMATE_TARGET < self.predictions.error / 1.1
+        if is_last and choice.work > self._spent / 2:
+            penultimate = self._cautious_choice(candidates, _PENULTIMATE_TARGET)
             choice = penultimate if penultimate.work else choice
         is_affordable = self._budget.affords(choice.round.counts)
         # Where a budget is to end the run, doubts cannot wait for the tolerance.
