@@ -39,19 +39,25 @@ def one_ahead(kind, workers, seed):
     print(seconds, known, result.unused_work / result.work, int(numbers(result) == numbers(serial)))
 
 
-def ahead():
+def started_apart(kind, workers):
+    """The seeds overlap, as they mostly sleep. But hundreds of threads must not start together."""
+    for seed in SEEDS:
+        command = [
+            sys.executable,
+            "-c",
+            f"from clusters import *; one_ahead({kind}, {workers}, {seed})",
+        ]
+        yield subprocess.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
+        time.sleep(workers / 16)
+
+
+def ahead(kinds=("Costly", "CostlyPlane"), counts=(16, 64, 256)):
     print(
         "| Sampler | Workers | Time / known beforehand | Worst seed | Unused / work | Same bits |"
     )
-    for kind in ("Costly", "CostlyPlane"):
-        for workers in (16, 64, 256):
-            calls = (f"from clusters import *; one_ahead({kind}, {workers}, {s})" for s in SEEDS)
-            started = [
-                subprocess.Popen(
-                    [sys.executable, "-c", call], cwd=Path(__file__).parent, stdout=subprocess.PIPE
-                )
-                for call in calls
-            ]
+    for kind in kinds:
+        for workers in counts:
+            started = list(started_apart(kind, workers))
             rows = [list(map(float, each.communicate()[0].split())) for each in started]
             seconds, known, unused, same = np.transpose(rows)
             ratios = seconds / known

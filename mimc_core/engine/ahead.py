@@ -43,7 +43,8 @@ class Ahead:
         self._wishes: list[_Wish] = []
         self._most: dict[Term, int] = {}
         self._failed: set[Term | None] = set()
-        self._basis: tuple[object, ...] | None = None
+        self._stage: tuple[bool, int] | None = None
+        self._sizes: dict[Term, int] = {}
         self._due = 0.0
         self._prices: Prices | None = None
         self._slowest = math.inf
@@ -108,17 +109,17 @@ class Ahead:
 
     def _think(self) -> None:
         """Forecast again, if the state has changed much and the run can spare the time."""
-        state, began = self._run.ledger.state, time.perf_counter()
-        sizes = sorted((term, each.taken.bit_length() // 2) for term, each in state.tallies.items())
-        basis = state.probe is None, state.rounds, sizes
-        if basis == self._basis or (began < self._due and basis[:2] == (self._basis or ())[:2]):
-            return
-        if basis[:2] != (self._basis or ())[:2]:
+        state = self._run.ledger.state
+        stage = state.probe is None, state.rounds
+        sizes = {term: each.taken.bit_length() // 2 for term, each in state.tallies.items()}
+        if stage != self._stage:
             self._failed.clear()
-        self._basis, self._wishes = basis, list(self._wished(state))
+        elif sizes == self._sizes or time.perf_counter() < self._due:
+            return
+        began = time.thread_time()  # a wait for a busy processor must not put off the next forecast
+        self._stage, self._sizes, self._wishes = stage, sizes, list(self._wished(state))
         self._most = {wish.term: wish.samples for wish in self._wishes}
-        now = time.perf_counter()
-        self._due = now + (now - began) / _THINKING_SHARE
+        self._due = time.perf_counter() + (time.thread_time() - began) / _THINKING_SHARE
 
     def _wished(self, state: State) -> Iterator[_Wish]:
         run = self._run

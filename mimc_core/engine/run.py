@@ -11,6 +11,7 @@ import numpy as np
 
 from mimc_core.config.job import Job
 from mimc_core.design.declarations import check_outputs, cores
+from mimc_core.design.features import Features
 from mimc_core.design.hierarchy import Hierarchy
 from mimc_core.design.setting import setting_of
 from mimc_core.engine.clock import Clock, TimeLimit
@@ -39,6 +40,7 @@ from mimc_core.planning.pilot import first_round, pilot_indices
 from mimc_core.planning.planner import Planner
 from mimc_core.planning.setting import Round
 from mimc_core.result import Result
+from mimc_core.statistics import Mean
 
 _MOST_ROUNDS = 1000  # for a statistic that never settles on a state
 
@@ -212,8 +214,10 @@ class Run:
 
     def pilot(self) -> dict[Term, int]:
         """The first round's counts, as far as they can be told before the trial has been timed."""
-        least = State(Probe((), Form(), 0.0, features=(1, 1)))
-        budget = attrs.evolve(self.budget(), state=least, pace=0.0)
+        plain = Features(Mean(), self.job.sampler, Form())  # as for the mean of one number
+        probe = Probe((), Form(), 0.0)
+        probe = plain.initialised(probe, np.zeros((2, 1)), self.job.method.fits_weights)
+        budget = attrs.evolve(self.budget(), state=State(probe), pace=0.0)
         with suppress(ConfigError):  # the round itself will raise it
             return first_round(self.setting, budget).counts
         return {}

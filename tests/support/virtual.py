@@ -39,7 +39,8 @@ class VirtualCluster(mimc.Backend, Executor):
             start = clock() - self.now
             return lambda: start + self.now
 
-        clocks = {name: moved(getattr(time, name)) for name in ("perf_counter", "monotonic")}
+        names = "perf_counter", "monotonic", "thread_time"
+        clocks = {name: moved(getattr(time, name)) for name in names}
         self._waiting.clear()
         self._running.clear()
         with (
