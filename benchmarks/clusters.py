@@ -21,7 +21,7 @@ sys.path.insert(0, str(TESTS))
 
 from support.deadly import Deadly, wait_for_programs_to_end  # noqa: E402
 from support.travellers import numbers, wait_until  # noqa: E402
-from support.virtual import Costly  # noqa: E402
+from support.virtual import Costly, CostlyPlane  # noqa: E402
 
 TOL, SEEDS = 0.03, range(1, 6)
 
@@ -45,13 +45,13 @@ def started_apart(kind, workers):
         command = [
             sys.executable,
             "-c",
-            f"from clusters import *; one_ahead({kind}, {workers}, {seed})",
+            f"from clusters import *; one_ahead({kind.__name__}, {workers}, {seed})",
         ]
         yield subprocess.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
         time.sleep(workers / 16)
 
 
-def ahead(kinds=("Costly", "CostlyPlane"), counts=(16, 64, 256)):
+def ahead(kinds=(Costly, CostlyPlane), counts=(16, 64, 256)):
     print(
         "| Sampler | Workers | Time / known beforehand | Worst seed | Unused / work | Same bits |"
     )
@@ -62,7 +62,7 @@ def ahead(kinds=("Costly", "CostlyPlane"), counts=(16, 64, 256)):
             seconds, known, unused, same = np.transpose(rows)
             ratios = seconds / known
             figures = f"{ratios.mean():.2f} | {ratios.max():.2f} | {unused.mean():.2f}"
-            print(f"| {kind} | {workers} | {figures} | {same.all()} |", flush=True)
+            print(f"| {kind.__name__} | {workers} | {figures} | {same.all()} |", flush=True)
 
 
 def threads():

@@ -32,16 +32,10 @@ class Processes(Backend):
 
     workers: int | None = None
 
+    replaces_workers = ends_calls = True
+
     def __attrs_post_init__(self) -> None:
         check_workers(self.workers)
-
-    @property
-    def replaces_workers(self) -> bool:
-        return True
-
-    @property
-    def ends_calls(self) -> bool:
-        return True
 
     @contextmanager
     def open(self) -> Iterator[tuple[Executor, int]]:

@@ -34,6 +34,8 @@ class Dask(mimc.Backend):
     timeout: float = 10.0
     """The seconds to wait for the scheduler to answer."""
 
+    replaces_workers = True
+
     def __attrs_post_init__(self) -> None:
         if self.address is not None and not self.address.strip():
             raise mimc.ConfigError.expected("address", _ADDRESS, self.address)
@@ -43,10 +45,6 @@ class Dask(mimc.Backend):
             raise mimc.ConfigError.expected("timeout", "a positive number of seconds", self.timeout)
         if find_spec("distributed") is None:
             raise mimc.ConfigError("dask needs an extra: pip install 'mimc[dask]'", "name")
-
-    @property
-    def replaces_workers(self) -> bool:
-        return True
 
     @property
     def ends_calls(self) -> bool:
@@ -118,9 +116,7 @@ class _GivenClient(mimc.Backend):
     client: Any
     workers: int | None
 
-    @property
-    def replaces_workers(self) -> bool:
-        return True
+    replaces_workers = True
 
     @contextmanager
     def open(self) -> Iterator[_Opened]:

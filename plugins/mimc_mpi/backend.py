@@ -22,17 +22,11 @@ _LAUNCHERS = (
 class Mpi(mimc.Backend):
     """Under `mpiexec`, rank 0 drives the run. The others solve until it exits, and exit too."""
 
+    replaces_workers = ends_calls = True
+
     def __attrs_post_init__(self) -> None:
         if find_spec("mpi4py") is None:
             raise mimc.ConfigError("mpi needs an extra: pip install 'mimc[mpi]'", "name")
-
-    @property
-    def replaces_workers(self) -> bool:
-        return True
-
-    @property
-    def ends_calls(self) -> bool:
-        return True
 
     @classmethod
     def hint(cls) -> str:
