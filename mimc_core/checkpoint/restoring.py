@@ -11,6 +11,10 @@ from mimc_core.config.job import Job
 from mimc_core.errors import ConfigError
 from mimc_core.ledger.entries import Batch, Solved
 from mimc_core.ledger.ledger import Ledger
+from mimc_core.ledger.shelf import Shelf
+from mimc_core.ledger.state import State
+
+_LEAST_KEPT = 0.5  # a new statistic drops the old one's moments, and with them all that is not kept
 
 
 def restored(directory: Path, job: Job, saved: Checkpoint, *, keeps_failures: bool) -> Ledger:
@@ -22,17 +26,17 @@ def restored(directory: Path, job: Job, saved: Checkpoint, *, keeps_failures: bo
     check_config(job, saved.result.config)
     archive, state = SampleFile(directory, job.keep_samples), saved.state
     change = changes_statistic(job, saved.result.config)
-    if change and not archive.path.is_file():
-        raise ConfigError(
-            f"{change}, and the run has kept no samples to estimate that from. Undo the change, or "
-            "start a new run, with keep_samples = true if it may change again",
-            "statistic",
-        )
     ledger = Ledger(None if change else state, archive)
     for item in chain(saved.waiting, archive.kept()):
         if not (change and isinstance(item, Batch)):
             for part in [item] if keeps_failures else _sound(item, state.taken(item.term)):
                 ledger.shelve(part)
+    if change and (share := _share_kept(state, ledger.shelf)) < _LEAST_KEPT:
+        raise ConfigError(
+            f"{change}, but the run has kept only {share:.0%} of its samples. Undo the change, or "
+            "start a new run, with keep_samples = true if the statistic may change again",
+            "statistic",
+        )
     if not ledger.state.tallies and not any(ledger.shelf):
         # Without samples there is nothing that a mended sampler has to agree with.
         archive.answers, archive.outputs = {}, None
@@ -41,6 +45,16 @@ def restored(directory: Path, job: Job, saved: Checkpoint, *, keeps_failures: bo
     ledger.shelf.abandoned_work = saved.abandoned_work
     ledger.record_time(state.seconds)
     return ledger
+
+
+def _share_kept(state: State, shelf: Shelf) -> float:
+    """Of the time that the samples in `state` took."""
+    spent = missing = 0.0
+    for term, tally in state.tallies.items():
+        gaps = shelf.spans[term].gaps(0, tally.taken)
+        spent += tally.taken * tally.seconds
+        missing += sum(stop - start for start, stop in gaps) * tally.seconds
+    return 1 - missing / spent if spent else 1.0
 
 
 def _sound(item: Solved | Batch, counted: int) -> Iterator[Solved | Batch]:

@@ -23,7 +23,7 @@ from mimc_core.planning.forecast import forecast
 
 _QUICKEST_SECONDS = 1e-3  # of a sample. The values of quicker ones cost too much to bring back
 _SHORTEST_TASK_SECONDS = 0.02
-_MOST_NUMBERS = 2**24  # that are solved ahead for one term
+_MOST_NUMBERS = 2**22  # that are solved ahead for one term
 _THINKING_SHARE = 0.05
 _MARGINS = 1.0, 2.0
 """Multiples of the forecast's counts. All of one is handed out before any of the next."""

@@ -72,7 +72,8 @@ def test_cancelling_a_running_call_frees_its_worker(tmp_path):
         wait_for_programs_to_end(tmp_path)
 
 
-def test_a_solve_that_the_stopping_signal_killed_has_not_failed(tmp_path):
+@pytest.mark.parametrize("max_failed", [0, 0.3])
+def test_a_solve_that_the_stopping_signal_killed_has_not_failed(tmp_path, max_failed):
     """The signal reaches the solver first, and the driver only once that failure is back."""
     cluster, stop, killed = VirtualCluster(4), Stop(), []
 
@@ -88,7 +89,9 @@ def test_a_solve_that_the_stopping_signal_killed_has_not_failed(tmp_path):
         if killed and cluster.now > killed[-1] + 0.3:
             stop.signal = signal.SIGTERM
 
-    job = make_job(Signalled(5), KEYS | {"samples": [40], "backend": cluster})
+    job = make_job(
+        Signalled(5), KEYS | {"samples": [40], "backend": cluster, "max_failed": max_failed}
+    )
     stopped = runs.start(job, tmp_path, stop, [signal_late])
     assert "SIGTERM" in stopped.warnings[0]
     assert not stopped.failures

@@ -138,7 +138,7 @@ def test_a_cluster_without_workers_keeps_no_run_waiting(empty_cluster):
     assert "while the backend had no worker" in result.warnings[0]
 
 
-def test_a_scheduler_that_goes_away_stops_the_run(empty_cluster):
+def test_a_scheduler_that_goes_away_stops_the_run(empty_cluster, tmp_path):
     cluster, client = empty_cluster
     client.close()
 
@@ -147,8 +147,8 @@ def test_a_scheduler_that_goes_away_stops_the_run(empty_cluster):
         cluster.sync(cluster.scheduler.close)
 
     (stopping := threading.Thread(target=stop)).start()
-    with pytest.raises(mimc.MimcError, match="scheduler went away"):
-        on(cluster.scheduler_address, Decay())
+    with pytest.raises(mimc.MimcError, match=r"(?s)scheduler went away.*mimc resume"):
+        on(cluster.scheduler_address, Decay(), out=tmp_path)
     stopping.join()
     with dask.config.set({"distributed.comm.timeouts.connect": "0.1s"}):
         cluster.close()  # it tries to tell the scheduler

@@ -126,7 +126,7 @@ def test_a_quick_sampler_keeps_nothing_unless_asked(tmp_path):
     mimc.run(Costly(1e-6), tol=0.2, seed=1, backend=VirtualCluster(2), out=tmp_path)
     with pytest.raises(mimc.ConfigError, match="set keep_samples = true"):
         mimc.read_samples(tmp_path)
-    with pytest.raises(mimc.ConfigError, match=r"statistic: has changed.*kept no samples"):
+    with pytest.raises(mimc.ConfigError, match=r"statistic: has changed.*kept only 0%"):
         mimc.resume(tmp_path, Costly(0), statistic="variance")
 
 
