@@ -91,7 +91,7 @@ class Planner:
 
     def _awaits_an_event(self) -> bool:
         """Whether a doubt may come only from a root that has too few samples to have varied."""
-        return self._empirical.samples[0] < self._model.root_floor and bool(self._model.doubts)
+        return bool(self._empirical.samples[0] < self._model.root_floor and self._model.doubts)
 
     def _settling(self, least: Verdict = Verdict.UNSEEN) -> Round | None:
         doubts = self._model.doubts_from(least)
@@ -248,6 +248,7 @@ class Planner:
         # Cheap terms get enough samples to show their tails, which sharpens every prediction.
         share = _EXPLORATION_SHARE * (self._spent + costs[best]) / sampled[best].sum() / table.costs
         cheap = np.minimum(share // 1, self._enough) * table.variances.any(axis=0)
+        cheap *= [not term.members for term in terms]  # the first group shows their tails
         table = table._replace(floors=np.maximum(table.floors, cheap))
         if costs[best] <= 0:
             table = table._replace(floors=np.maximum(table.existing, 1))

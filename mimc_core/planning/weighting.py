@@ -18,7 +18,7 @@ from mimc_core.inference.weights import residuals
 from mimc_core.ledger.terms import Term
 
 _SWEEPS = 40
-_IDLE = 1e-3  # of the work: a new group that gets less is dropped
+_IDLE = 0.01  # of the work: a new group that gets less is dropped
 _NO_GAIN = 0.99
 
 
@@ -94,8 +94,10 @@ class Search:
         return best
 
     def _busy(self, aim: Aim, work: float) -> list[Term]:
-        pairs = zip(aim.terms, aim.counts, strict=True)
-        return [term for term, count in pairs if count * self._cost(term) > _IDLE * work]
+        """Those with a share of the work, and those that are so cheap as to need next to none."""
+        has_share = aim.counts * [*map(self._cost, aim.terms)] > _IDLE * work
+        is_busy = has_share | (aim.counts > 2 * aim.counts[has_share].max(initial=0))
+        return [term for term, busy in zip(aim.terms, is_busy, strict=True) if busy]
 
     def _alternated(
         self,

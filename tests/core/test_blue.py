@@ -67,7 +67,7 @@ def test_a_small_budget_has_no_bias_and_a_true_error_bar():
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.parametrize("name", ["monomials", "column", "indicator"])
+@pytest.mark.parametrize("name", ["monomials", "ishigami", "indicator"])
 def test_a_large_budget_is_near_the_least_variance(name):
     true, reported = squares(name, 1, method="blue", max_work=3000)
     assert true < 16 * reported
@@ -78,6 +78,12 @@ def test_a_large_budget_is_near_the_least_variance(name):
 def test_samples_that_missed_a_part_of_the_law_are_discounted():
     true, reported = squares("monomials", 37, method="blue", max_work=100)  # none is below 0.27
     assert true < 16 * reported
+
+
+def test_a_model_that_is_nearly_free_is_used():
+    functions = [lambda noise, row=row: noise.normal(2) @ row for row in ([1, 0], [1, 0.3])]
+    result = blue(mimc.Models(functions, work=[1e-6, 1]), tol=0.02)
+    assert result.work < 2 * (0.3 / 0.02) ** 2
 
 
 def test_models_that_help_only_together_and_one_that_is_useless():
@@ -140,7 +146,7 @@ def test_outputs_with_a_constant_among_them(outputs):
 def test_a_saved_run_goes_on_and_its_report_has_the_groups(tmp_path):
     first = mimc.run("gbm", method="blue", tol=0.1, seed=1, out=tmp_path)
     assert mimc.read_result(tmp_path).groups == first.groups != []
-    assert "weights of their averages" in (tmp_path / "index.html").read_text()
+    assert "weights of their averages" in first._repr_html_()
     assert mimc.resume(tmp_path).estimate == first.estimate
     assert mimc.resume(tmp_path, tol=0.05).rmse <= 0.05
 
