@@ -1,6 +1,8 @@
 """Best linear unbiased weights."""
 
 import math
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,6 +151,14 @@ def test_a_saved_run_goes_on_and_its_report_has_the_groups(tmp_path):
     assert "weights of their averages" in first._repr_html_()
     assert mimc.resume(tmp_path).estimate == first.estimate
     assert mimc.resume(tmp_path, tol=0.05).rmse <= 0.05
+
+
+def test_folds_saved_in_format_3_go_on(tmp_path):
+    saved = Path(__file__).parents[1] / "runs/fixtures/format-3-folds"
+    shutil.copytree(saved, tmp_path, dirs_exist_ok=True)
+    result = mimc.resume(tmp_path, tol=0.1)
+    assert_close(result, 10.4506)  # Black and Scholes
+    assert result.groups[0].weights != [1]
 
 
 def test_timed_models_a_plan_and_a_comparison():

@@ -17,7 +17,7 @@ def test_merged_moments_match_those_of_the_whole_sample(seed, count, batch, offs
         Moments.of(values[:, at : at + batch].copy(), at, 4, (1, 2))
         for at in range(0, count, batch)
     )
-    counts, rows, cross = reduce(Moments.merged, parts)
+    counts, rows, cross = reduce(Moments.merged, parts).arrays
     centred = values - offset
     assert counts.sum() == count
     assert rows[:, 0] - offset == pytest.approx(centred.mean(axis=1), abs=1e-5)
@@ -30,7 +30,7 @@ def test_merged_moments_match_those_of_the_whole_sample(seed, count, batch, offs
 
 def test_failed_samples_are_passed_over():
     values = np.array([[np.nan, 1.0, 2.0, np.nan, 6.0]])
-    counts, rows, _ = Moments.of(values, 0, 1, (0, 1))
+    counts, rows, _ = Moments.of(values, 0, 1, (0, 1)).arrays
     assert (counts.sum(), *rows[0, :2]) == (3, 3, 14)
 
 

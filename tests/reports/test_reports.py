@@ -81,7 +81,7 @@ def test_the_first_format_still_opens(kind):
 
 @pytest.mark.parametrize(
     ("text", "reason"),
-    [('{"format": 3}', "upgrade"), ("{", "damaged"), ('{"format": 1, "kind": "run"}', "damaged")],
+    [('{"format": 99}', "upgrade"), ("{", "damaged"), ('{"format": 1, "kind": "run"}', "damaged")],
 )
 def test_what_cannot_be_read_is_refused_and_kept(text, reason, tmp_path):
     (tmp_path / "result.json").write_text(text)

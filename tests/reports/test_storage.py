@@ -87,6 +87,12 @@ def test_the_second_format_still_opens():
     assert packed.fitted_rates[3] == mimc.Rates((2, 1), (4, 2), (1, 1))
 
 
+def test_the_third_format_still_opens():
+    result = mimc.read_result(TESTS / "reports/fixtures/format-3-groups")
+    assert (result.groups[0].solves, result.groups[0].samples) == ([(2,), (1,), (0,)], 101)
+    assert result.savings == pytest.approx([4.0037, 11.0817], abs=1e-4)
+
+
 @pytest.mark.parametrize("damage", [{"rmse": [1]}, {"costliest": 4}, {"bias": "?"}, {"form": {}}])
 def test_a_damaged_field_is_refused(damage, tmp_path):
     record = json.loads((TESTS / "reports/fixtures/format-2-packed/result.json").read_text())
