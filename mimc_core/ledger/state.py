@@ -14,7 +14,7 @@ from mimc_core.outputs import Form
 from mimc_core.sampling.noise import Draw
 
 FEWEST_SAMPLES = 2
-_MOST_SOLVES, _MOST_PRODUCTS = 16, 2**22  # beyond these, a difference keeps the weight 1
+_MOST_SOLVES, _MOST_PRODUCTS = 16, 2**18  # beyond these, a difference keeps the weight 1
 
 
 def _read_only(moments: Moments) -> Moments:
