@@ -18,6 +18,7 @@ _FORECAST_SHARE = 0.03
 _OUTDATED_SECONDS = 2.0
 _HOPELESS_SECONDS = 365 * 86400.0
 _PATIENCE_SECONDS = 1.0
+_PATIENCE_IN_DOUBT_SECONDS = 60.0
 
 
 def drive(run: Run, watchers: Sequence[Watcher] = (), *, ahead: bool = False) -> None:
@@ -48,10 +49,15 @@ class _Session:
         if clock.left() < 0:
             raise Interrupted(self._with_activity(clock.reason))
         known = self._forecast
-        if known and _is_hopeless(known) and clock.since_start_up() > _PATIENCE_SECONDS:
+        if known and _is_hopeless(known) and clock.since_start_up() > self._patience():
             cause = f"reaching the tolerance would take about {spell_duration(known.seconds)}"
             advice = "loosen it, or set max_seconds to get the best estimate in that time"
             raise Interrupted(Reason(cause, advice))
+
+    def _patience(self) -> float:
+        """A forecast is a guess until the differences are seen to fall."""
+        model = self._run.model
+        return _PATIENCE_IN_DOUBT_SECONDS if model and model.doubts else _PATIENCE_SECONDS
 
     def _with_activity(self, reason: Reason) -> Reason:
         if self._runner.has_no_worker:
