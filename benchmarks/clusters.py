@@ -15,6 +15,8 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core.checkpoint import holds_run
+from mimc_core.checkpoint.columns import kept_samples
+from mimc_core.checkpoint.record import load
 
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
@@ -108,9 +110,11 @@ def kills(count=20):
             assert process.poll() is None
             process.kill()
             killed = time.time()
-        columns = mimc.read_samples("run")
-        kept, mine = set(columns["value"].tolist()), log.read_text().splitlines()[before:]
-        returned = [tuple(map(float, line.split())) for line in mine]
+        saved = [*kept_samples(Path("run"))[0], *load(Path("run")).waiting]
+        kept = {value for each in saved for value in each.values[0, :, 0].tolist()}
+        returned = [
+            tuple(map(float, line.split())) for line in log.read_text().splitlines()[before:]
+        ]
         ages += [killed - when for value, when in returned if value not in kept | trial_values()]
     subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
     values = [line.split()[0] for line in log.read_text().splitlines()]

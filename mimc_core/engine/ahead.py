@@ -46,6 +46,8 @@ class Ahead:
         self._stage: tuple[bool, int] | None = None
         self._sizes: dict[Term, int] = {}
         self._due = 0.0
+        self._situation: tuple[object, ...] = ()
+        self._task_sizes: dict[_Wish, int] = {}
         self._prices: Prices | None = None
         self._slowest = math.inf
 
@@ -53,6 +55,11 @@ class Ahead:
         """Tasks for at most `idle` of the `workers`, given those of its own that are `running`."""
         run = self._run
         self._think()
+        shelf = run.ledger.shelf
+        situation = idle, len(running), shelf.arrivals, len(shelf.answers), self._due, self._stage
+        if situation == self._situation:  # as it mostly is, while a slow sample holds up a round
+            return
+        self._situation = situation
         room = _BOLDNESS * workers - sum(map(self._risk, running))
         for tasks in [self._audit(), *(self._tasks(wish, workers) for wish in self._wishes)]:
             for task in tasks:
@@ -92,9 +99,11 @@ class Ahead:
 
     def _tasks(self, wish: _Wish, workers: int) -> Iterator[Task]:
         run, state, (term, samples, seconds) = self._run, self._run.ledger.state, wish
-        ordered, size = state.orders[term].samples if term in state.orders else 0, 0
+        ordered = state.orders[term].samples if term in state.orders else 0
         while (gap := run.claims.gap(term, ordered))[0] < samples:
-            size = size or self._size(term, samples - ordered, seconds, workers)
+            if wish not in self._task_sizes:
+                self._task_sizes[wish] = self._size(term, samples - ordered, seconds, workers)
+            size = self._task_sizes[wish]
             piece = Piece(term, run.hierarchy.solves(term), gap[0], min(size, gap[1] - gap[0]))
             yield Task("solve", state.probe, [piece])
 
@@ -118,6 +127,7 @@ class Ahead:
             return
         began = time.thread_time()  # a wait for a busy processor must not put off the next forecast
         self._stage, self._sizes, self._wishes = stage, sizes, list(self._wished(state))
+        self._task_sizes.clear()
         self._most = {wish.term: wish.samples for wish in self._wishes}
         self._due = time.perf_counter() + (time.thread_time() - began) / _THINKING_SHARE
 
