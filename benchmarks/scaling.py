@@ -55,7 +55,7 @@ def dask_client(processes, threads):
 
 def timed(sampler, tol, **options):
     began = time.perf_counter()
-    result = mimc.estimate(sampler, tol, seed=1, **options)
+    result = mimc.estimate(sampler, tol, seed=1, run_ahead=False, **options)
     return result, time.perf_counter() - began
 
 
