@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from costly_samplers import Elliptic3D, Factors, Harvest, Heston, Particles
 from elliptic_cases import LOGNORMAL, THREE_D, elliptic_cases
+from equation_cases import equation_cases
 from hard_samplers import FailingTail, Step, hard_cases
 from spde_cases import ALLEN_CAHN, spde_cases
 from sweeps import derivative_cases, sweep_cases
@@ -46,7 +47,7 @@ AS_THEY_ARE = {
     "elliptic-3d": THREE_D,
     "elliptic-lognormal": LOGNORMAL,
 }
-SLOW = ("as it is", "little diffusion", "noise, mlmc", "elliptic-3d")
+SLOW = ("as it is", "little diffusion", "noise, mlmc", "elliptic-3d", "equation, ")
 MOST_TRUE_RMSE = 1.1
 # The warnings of a run's guards, which no sampler here deserves unless its differences are zero.
 GUARDS = ("telescoping", "has changed no value", "place in the batch")
@@ -101,7 +102,7 @@ def cases():
     for name, (sampler, tol) in model_cases().items():
         yield name, {"problem": sampler, "tol": MODEL_TOLERANCES.get(name, tol)}
     yield "0.5% fail, in one tail", {"problem": FailingTail(), "tol": 0.02, "max_failed": 0.01}
-    for name, config, truth in [*spde_cases(), *elliptic_cases()]:
+    for name, config, truth in [*spde_cases(), *elliptic_cases(), *equation_cases()]:
         yield name, with_sampler(config, truth=truth)
     for name, truth in AS_THEY_ARE.items():
         yield f"{name}, as it is", preset(name, truth=truth)
@@ -135,14 +136,14 @@ def calibrate(name, config, seeds, **overrides):
     config = dict(config)
     truth = config.pop("truth") if "truth" in config else config["problem"].exact_value()
     results = [mimc.run(config, seed=seed, backend="serial", **overrides) for seed in seeds]
-    tol, truth = config["tol"], np.ravel(truth)
+    tol, truth = np.ravel(config["tol"]), np.ravel(truth)
     squares = np.array([((np.ravel(result.estimate) - truth) / tol) ** 2 for result in results])
     worst = squares.mean(axis=0).argmax()
     true_rmse = math.sqrt(squares[:, worst].mean())
-    reported = [np.ravel(result.rmse)[worst] / tol for result in results]
+    reported = [(np.ravel(result.rmse) / tol)[worst] for result in results]
     return Row(
         name,
-        tol,
+        float(np.broadcast_to(tol, squares.shape[1])[worst]),
         true_rmse,
         squares[:, worst].std() / math.sqrt(len(results)) / (2 * true_rmse or 1),
         math.sqrt(np.mean(np.square(reported))),

@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
+import equation_families  # noqa: F401 (it adds to FAMILIES)
 import numpy as np
 from families import FAMILIES, draw
 

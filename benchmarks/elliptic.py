@@ -13,9 +13,10 @@ import time
 import numpy as np
 
 import mimc_core as mimc
+from mimc_spde.box import Mesh
 from mimc_spde.elliptic import PRESETS, Elliptic, solver
-from mimc_spde.elliptic.mesh import Mesh, neighbour_sums
 from mimc_spde.fields import GaussianField
+from mimc_spde.grids import neighbour_sums
 
 MESHES = [
     *[(n, n) for n in (4, 16, 64, 256, 1024)],

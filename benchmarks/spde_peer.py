@@ -1,14 +1,17 @@
-"""The stochastic Allen-Cahn equation beside py-pde. Needs `pip install py-pde`.
+"""The Allen-Cahn and Burgers equations and two species, beside py-pde. Needs `pip install py-pde`.
 
 Times are CPU seconds on one core, after compiling. py-pde takes explicit Euler steps in its numba
 backend, and is spared its set-up for each path. Its time to a tolerance, by plain Monte Carlo, is
 predicted from its measured cost, bias and variance, on the mesh and step that suit it best.
+`--speed-only` leaves that out.
 """
 
 import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
 
+import itertools
+import sys
 import time
 from functools import partial
 
@@ -28,10 +31,27 @@ NODE_STEPS, ROUNDS, SEEDS = 2**22, 9, range(20)
 GAP, SNAPSHOTS = 0.25, 40_000  # the solution forgets its past in about a tenth of a time unit
 
 
-def stepper(nodes, step):
+# For each preset: py-pde's right-hand sides and noise, the greatest diffusion, and what is changed.
+# py-pde has no scalar noise and no exact step, so Burgers gets white noise, and all many steps.
+EQUATIONS = {
+    "spde-allen-cahn": ({"u": f"laplace(u) + {DRIFT}"}, 1, 1.0, {}),
+    "spde-burgers": ({"u": "0.05 * laplace(u) - u * d_dx(u)"}, 0.25, 0.05, {"spectrum": "white"}),
+    "spde-two-species": (
+        {"u": "0.1 * laplace(u) + u - 2 * v", "v": "0.05 * laplace(v) + u - v"},
+        [1, 0],
+        0.1,
+        {},
+    ),
+}
+
+
+def stepper(nodes, step, preset="spde-allen-cahn"):
     """A field of py-pde's, and a function that advances it by a given time."""
-    field = pde.ScalarField(pde.CartesianGrid([[0, 1]], nodes))
-    equation = pde.PDE({"u": f"laplace(u) + {DRIFT}"}, bc={"value": 0}, noise=1)
+    sides, noise, *_ = EQUATIONS[preset]
+    is_ring = preset == "spde-burgers"
+    fields = [pde.ScalarField(pde.CartesianGrid([[0, 1]], nodes, periodic=is_ring)) for _ in sides]
+    field = fields[0] if len(fields) == 1 else pde.FieldCollection(fields)
+    equation = pde.PDE(sides, bc="periodic" if is_ring else {"value": 0}, noise=noise)
     solver = pde.EulerSolver(equation, backend="numba")
     advance = partial(solver.make_stepper(field, step), field, 0)
     advance(T)
@@ -44,16 +64,19 @@ def seconds(call):
     return time.process_time() - start
 
 
-def peer_timer(nodes):
-    step = 0.25 / nodes**2
-    _, advance = stepper(nodes, step)
+def peer_timer(nodes, preset="spde-allen-cahn"):
+    step = 0.25 / nodes**2 / max(EQUATIONS[preset][2], 0.5)
+    _, advance = stepper(nodes, step, preset)
     return lambda: seconds(lambda: advance(step * (NODE_STEPS // nodes))) / NODE_STEPS
 
 
-def own_timer(nodes):
+def own_timer(nodes, preset):
     """Our mesh has one more cell than it has modes, and only the modes are counted."""
     paths, steps = 32, 256
-    problem = SPDE(T=T, drift=DRIFT, cells=nodes + 1, steps=steps)
+    keys = mimc.registered("mimc_presets")[preset]["problem"] | EQUATIONS[preset][3]
+    problem = SPDE(
+        **{key: keys[key] for key in keys.keys() - {"name"}}, cells=nodes + 1, steps=steps
+    )
     calls = NODE_STEPS // ((nodes + 1) * steps * paths)
 
     def solve():
@@ -92,11 +115,14 @@ def peer_prediction():
 
 
 def main():
-    print("| Nodes | py-pde, ns a node and step | mimc | Ratio |\n|---|---|---|---|")
-    for nodes in (31, 127):
-        timers = peer_timer(nodes), own_timer(nodes)
+    print("| Preset | Nodes | py-pde, ns a node and step | mimc | Ratio |\n|---|---|---|---|---|")
+    for preset, nodes in itertools.product(EQUATIONS, (31, 127)):
+        timers = peer_timer(nodes, preset), own_timer(nodes, preset)
         peer, own = np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
-        print(f"| {nodes} | {peer * 1e9:.1f} | {own * 1e9:.1f} | {peer / own:.1f} |", flush=True)
+        times = f"{peer * 1e9:.1f} | {own * 1e9:.1f} | {peer / own:.1f}"
+        print(f"| `{preset}` | {nodes} | {times} |", flush=True)
+    if "--speed-only" in sys.argv:
+        return
     predicted = peer_prediction()
     run = partial(mimc.run, "spde-allen-cahn", tol=TOL, backend="serial")
     run(seed=0)

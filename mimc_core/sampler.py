@@ -1,7 +1,7 @@
 """What a problem tells the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -67,6 +67,9 @@ class Sampler(ABC):
     Where `max_batch` is the same number, every call of a run has exactly that size.
     """
 
+    uses_every_level: bool = False
+    """True vouches that each level reaches the solver, so one that changes nothing is no slip."""
+
     @abstractmethod
     def sample(self, indices: Sequence[Index], noise: Noise) -> Any:
         """The quantity at each of `indices`, all from the same noise.
@@ -114,6 +117,14 @@ class Sampler(ABC):
     def max_batch(self, index: Index) -> int | None:
         """The most samples to ask for in one call, if a solve needs much memory per sample."""
         return None
+
+    def chosen_options(self) -> Mapping[str, Any]:
+        """Its own choices for options that were left as None. A run's config records them."""
+        return {}
+
+    def with_stored_options(self, stored: Mapping[str, Any]) -> "Sampler":
+        """This sampler with the choices of the saved run whose problem has the table `stored`."""
+        return self
 
     def cores(self, index: Index) -> int:
         """The cores that one solve at `index` takes. A run counts them against its workers."""

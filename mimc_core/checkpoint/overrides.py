@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from mimc_core.checkpoint.record import saved_result
 from mimc_core.checkpoint.store import holds_run
 from mimc_core.config.job import Job
@@ -43,13 +45,26 @@ def continuing_job(saved: Mapping[str, Any], overrides: Mapping[str, Any]) -> Jo
             f"the sampler was {name}; pass it again, as in mimc.resume(directory, sampler)",
             "problem",
         )
-    return make_job(config, changes)
+    return _with_stored_choices(make_job(config, changes), saved["problem"])
+
+
+def _with_stored_choices(job: Job, stored: Mapping[str, Any]) -> Job:
+    """A sampler may now choose otherwise than it did when the run began."""
+    if not job.sampler.chosen_options():
+        return job
+    kept = {key: stored.get(key) for key in job.sampler.chosen_options()}
+    problem = job.config["problem"] | kept
+    sampler = job.sampler.with_stored_options(stored)
+    return attrs.evolve(job, sampler=sampler, config=job.config | {"problem": problem})
 
 
 def job_in(directory: Path | None, source: Any, overrides: Mapping[str, Any]) -> Job:
-    """The job of a config. If that has no seed, it takes that of any run in `directory`."""
-    seed = saved_result(directory).config["seed"] if directory and holds_run(directory) else None
-    return make_job(source, overrides, default_seed=seed)
+    """The job of a config. What that leaves open, it takes from any run in `directory`."""
+    if not (directory and holds_run(directory)):
+        return make_job(source, overrides)
+    saved = saved_result(directory).config
+    job = make_job(source, overrides, default_seed=saved["seed"])
+    return _with_stored_choices(job, saved["problem"])
 
 
 def changes_plan(job: Job, saved: Mapping[str, Any]) -> bool:

@@ -72,6 +72,8 @@ def make_job(
         check_declarations(sampler, name)
         (sampler, statistic), keys = varied(settings, config["problem"], sampler, statistic)
         record |= keys
+        # The members of a sweep or a derivative each choose for themselves, so none is recorded.
+        record["problem"] |= plain(dict(sampler.chosen_options()))
     # Counts or limits by level speak of a chain of models.
     if isinstance(sampler, Models) and not (counts or index_set.min_index or index_set.max_index):
         method = method.for_models(len(sampler.functions))

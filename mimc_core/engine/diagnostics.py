@@ -87,6 +87,8 @@ def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Findi
 
 def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
     empirical, sampler = model.empirical, hierarchy.design.sampler
+    if sampler.uses_every_level:
+        return
     changes = (empirical.feature_mean != 0).any(axis=0) | empirical.feature_variance.any(axis=0)
     for d in _refined_directions(model, 1):
         along = np.flatnonzero(model.lattice.levels[:, d])

@@ -1,6 +1,7 @@
 """The answer itself: curves with their error bands, and maps."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class _Section(NamedTuple):
     held: list[str]
     transposed: bool = False
     """Whether `axes` are in the reverse of the array's order."""
+    columns: Sequence[str] = ()
+    """The names of the array's columns, if each is a curve."""
 
     def of(self, values: Any) -> Floats:
         """Its share of all the outputs' `values`, in the order of rising coordinates."""
@@ -71,7 +74,7 @@ def estimate(
     title = ", ".join([title[0].upper() + title[1:], *section.held])
     lengths = [len(axis.points) for axis in section.axes]
     is_map = len(lengths) == 2 and not _is_cdf(result) and not _are_curves(*lengths)
-    is_map = is_map and not _follows_sweep(result, section.axes)
+    is_map = is_map and not section.columns and not _follows_sweep(result, section.axes)
     across, up = (section.axes[0], section.axes[1].name) if is_map else (section.axes[-1], what)
     ax = titled_axes(ax, literal(title), literal(across.name), literal(up), grid=not is_map)
     values = section.of(getattr(result, quantity))
@@ -115,6 +118,8 @@ def _array(result: Result, name: str | None) -> Part:
 
 def _section(result: Result, part: Part) -> _Section:
     axes, last = axes_of(result, part), len(part.shape) - 1
+    if columns := _columns(result, part, axes):
+        return _Section(part, (slice(None),) * 2, axes[::-1], [], True, columns)
     free = [n for n, length in enumerate(part.shape) if length > 1][-2:] or [last]
     if _is_cdf(result):
         short = [n for n in free if n < last and part.shape[n] <= _MOST_CURVES]
@@ -129,6 +134,15 @@ def _section(result: Result, part: Part) -> _Section:
     if len(shown) == 2 and not _is_cdf(result) and _follows_sweep(result, shown[::-1]):
         return _Section(part, place, shown[::-1], held, transposed=True)
     return _Section(part, place, shown, held)
+
+
+def _columns(result: Result, part: Part, axes: list[Axis]) -> list[str]:
+    """Outputs that are named like "mass at t = 1" lie on a curve for each such word."""
+    words = [name.rpartition(" at ")[0] for name in result.outputs or ()]
+    if len(axes) != 2 or len(words) != math.prod(part.shape) or part.shape[1] > _MOST_CURVES:
+        return []
+    first = words[: part.shape[1]]
+    return first if all(first) and words == first * part.shape[0] else []
 
 
 def _at(result: Result, axis: Axis, point: float) -> str:
@@ -164,7 +178,12 @@ def _curves(ax: Axes, section: _Section, values: Floats, result: Result, quantit
         colour, marker = COLOURS[row], "." if len(x) <= _MOST_MARKERS else ""
         (line,) = ax.plot(*_trace(x, y), color=colour, marker=marker, linewidth=1.4)
         if values.ndim == 2:
-            line.set_label(literal(_at(result, rows, np.sort(rows.points)[row])))
+            label = (
+                section.columns[row]
+                if section.columns
+                else _at(result, rows, np.sort(rows.points)[row])
+            )
+            line.set_label(literal(label))
             handles.append(line)
         if quantity == "estimate":
             centres, low, _ = _extremes(x, np.clip(y - errors[row], *bounds))

@@ -156,9 +156,10 @@ def test_detail_sets_the_default_mesh_and_a_coarser_one_is_warned_of(options, ke
 
 def test_a_jump_that_all_meshes_misplace_is_warned_of():
     options = {"coefficient": "1 + 9 * step(x2 - 0.26)"}
-    (warning,) = Elliptic(**options).index_warnings([(3, 3)])
+    (warning,) = Elliptic(cells=4, **options).index_warnings([(3, 3)])
     assert "along x2" in warning
-    assert Elliptic(cells=[4, 50], **options).index_warnings([(3, 3)]) == []
+    assert Elliptic(**options).chosen_options() == {"cells": [4, 50]}
+    assert Elliptic(**options).index_warnings([(3, 3)]) == []
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 import mimc_core as mimc
+from mimc_spde.box import Mesh
 from mimc_spde.elliptic import solver
-from mimc_spde.elliptic.mesh import Mesh, NodalSolution
+from mimc_spde.elliptic.solution import NodalSolution
 
 
 def unit_mesh(cells):

@@ -13,7 +13,9 @@ from support import fuzz_formulas
 
 from mimc_core import ConfigError
 from mimc_kit.formulas import term
+from mimc_kit.formulas.algebra import expanded
 from mimc_kit.formulas.parser import MOST_CHARACTERS, MOST_DEPTH
+from mimc_kit.formulas.tree import evaluate
 
 
 def value(text, u=3.0, x=0.5):
@@ -36,6 +38,10 @@ def value(text, u=3.0, x=0.5):
         ("lambda * sin(pi * x)", 2),
         ("max(u, 5) + min(x, 0) + abs(-u)", 8),
         ("step(u) + step(0) + step(-u) + sign(-u)", 0.5),
+        ("\u22122 \xd7 u\xb2 \u2013 1e\u22121 + x\u207b\xb9\u2070", 1005.9),
+        ("ln(u) * sin(\u03c0 \xb7 x)", math.log(3)),
+        ("(u >= 3) + 2 * (u > 3) + 4 * (x \u2264 1 - x) + 8 * (u == 3) + 16 * (u != 3)", 13),
+        ("(0 < x < 0.4) + 2 * (x < 1 < u <= 3)", 2),
         ("erf(x) + log(u) + tanh(x)", math.erf(0.5) + math.log(3) + math.tanh(0.5)),
     ],
 )
@@ -49,15 +55,15 @@ def test_meaning(text, expected):
         ("u + sinn(x)", 5, "Did you mean 'sin'"),
         ("rat * u", 1, "Did you mean 'rate'"),
         ("2 * U", 5, "Did you mean 'u'"),
-        ("ln(u)", 1, "Did you mean 'log'"),
+        ("arctan(u)", 1, "Did you mean 'atan'"),
         ("4u", 2, "A product needs its *"),
         ("rate(u)", 1, "write rate * ("),
         ("sin * u", 1, "Write sin(...)"),
         ("0,5 * u", 2, "decimals with a point"),
         ("(u + 1", 7, "or ')', but found the end"),
         ("u + 1)", 6, "found ')'"),
-        ("u \N{MINUS SIGN} 1", 3, "Write -"),
-        ("u > 1", 3, "Write step(a - b)"),
+        ("u\N{SUPERSCRIPT TWO} x", 4, "A product needs its *"),
+        ("u = 1", 3, "Write == to compare"),
         ("max(u)", 1, "takes 2 arguments, not 1"),
         ("u + 1 / 0", 7, "gives inf"),
         ("9^9^9^9", 4, "gives inf"),
@@ -154,6 +160,37 @@ def test_a_function_gets_what_it_names_and_cannot_change_it():
     ("text", "variables", "meant"),
     [("x", ["x1", "x2"], "x1"), ("y", ["x1", "x2", "Y"], "x2"), ("x2", ["x", "y"], "y")],
 )
-def test_another_problems_coordinate_gets_its_own_axis(text, variables, meant):
-    with pytest.raises(ConfigError, match=f"Did you mean '{meant}'"):
-        term(text, "source", variables, {})
+def test_an_axis_has_both_its_names(text, variables, meant):
+    assert term(text, "source", variables, {}).variables == {meant}
+    assert term(eval(f"lambda {text}: 1"), "source", variables, {}).variables == {meant}
+
+
+def test_a_parameter_keeps_a_name_that_the_language_also_has():
+    parameters = {"delta": 2.0, "u_x": 3.0, "x1": 5.0, "ln": 7.0, "\u03c0": 11.0, "s\xb2": 13.0}
+    formula = term(" * ".join(parameters), "drift", ["u", "x"], parameters, ["u"], True)
+    assert formula() == 30030
+
+
+SMOOTH = ["sin", "cos", "atan", "tanh", "erf", "exp", "sinh", "cosh", "-"]
+PARTIAL = ["sqrt", "log", "log10", "asin", "acos", "tan", "abs"]
+
+
+@given(
+    st.recursive(
+        st.sampled_from(["u", "x", "0.7"]),
+        lambda inner: st.one_of(
+            st.builds("({} {} {})".format, inner, st.sampled_from("+-*"), inner),
+            st.builds("{}(sin({}))".format, st.sampled_from(SMOOTH), inner),
+            st.builds("{}(0.5 + 0.3 * sin({}))".format, st.sampled_from(PARTIAL), inner),
+            st.builds("(2 + cos({})) {} (2 + sin({}))".format, inner, st.sampled_from("/^"), inner),
+            st.builds("{}(sin({}), 2 + x)".format, st.sampled_from(["min", "max"]), inner),
+        ),
+        max_leaves=5,
+    )
+)
+def test_the_chain_rule_gives_the_slope(text):
+    """For u = x^2, against a difference quotient."""
+    tree = term(f"d_dx({text})", "drift", ["u", "x"], {}, ["u"]).tree
+    found = evaluate(expanded(tree, ["x"], ["u"], "drift"), {"x": 0.6, "u": 0.36, "u'0": 1.2})
+    ahead, behind = (value(text, x * x, x) for x in (0.6 + 1e-6, 0.6 - 1e-6))
+    assert found == pytest.approx((ahead - behind) / 2e-6, rel=1e-6, abs=1e-6)

@@ -95,7 +95,7 @@ def test_a_saved_run_goes_on(tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"drift": "u^2", "initial": 50}, r"blew up at t = .* time step of 0.0625.*problem.steps"),
+        ({"drift": "u^2", "initial": 50}, r"blew up at t = .* time step of 0.00781.*problem.steps"),
         ({"drift": "exp(u)", "initial": 9}, "Shorten the time step"),
         ({"volatility": "u^3", "initial": 9}, "Shorten the time step"),
         ({"drift": lambda u: u**3, "initial": 50}, "Shorten the time step"),

@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,9 +12,9 @@ from support.spde import eigenfunctions, plain_solve
 import mimc_core as mimc
 from mimc_kit.formulas.tree import FUNCTIONS
 from mimc_spde import SPDE
-from mimc_spde.parabolic import paths
-from mimc_spde.parabolic.rotations import IDENTITY, transform
-from mimc_spde.parabolic.rows_kernel import to_modes, to_nodes
+from mimc_spde.parabolic import draws
+from mimc_spde.parabolic.rotations import transform
+from mimc_spde.parabolic.rows_kernel import transformed
 
 BOUNDARIES = ["dirichlet", "neumann", "periodic"]
 CORNERS = [(1, 2), (0, 2), (1, 0), (0, 1)]
@@ -28,15 +29,22 @@ def values(indices=((0, 0),), size=3, **options):
 
 
 @pytest.mark.parametrize(("cells", "lanes"), [(2, 16), (4, 8), (8, 16), (64, 24), (1024, 32)])
-@pytest.mark.parametrize(("boundary", "scipys"), [("dirichlet", fft.dst), ("neumann", fft.dct)])
+@pytest.mark.parametrize(
+    ("boundary", "scipys"),
+    [
+        ("dirichlet", fft.dst),
+        ("neumann", fft.dct),
+        ("dirichlet-neumann", partial(fft.dst, type=4)),
+        ("neumann-dirichlet", partial(fft.dct, type=4)),
+    ],
+)
 def test_the_rotations_make_scipys_transforms(boundary, scipys, cells, lanes):
     nodal = np.random.default_rng(1).normal(size=(cells, lanes))
-    rows, made = nodal.copy(), transform(boundary, cells)
-    to_modes(rows, (made, IDENTITY))
+    made = transform(boundary, cells)
+    rows = transformed(nodal, [made])
     expected = scipys(nodal, axis=0, norm="ortho")[made.modes] * made.signs[:, None]
     assert rows == pytest.approx(expected, abs=1e-13)
-    to_nodes(rows, (made, IDENTITY))
-    assert rows == pytest.approx(nodal, abs=1e-13)
+    assert transformed(rows, [made], back=True) == pytest.approx(nodal, abs=1e-13)
 
 
 NOISES = {
@@ -128,7 +136,7 @@ def test_a_path_does_not_depend_on_its_batch(drift, spectrum):
 
 def test_noise_drawn_in_stretches_keeps_the_coupling(monkeypatch):
     """With no drift the scheme is exact in time, so any steps give one path from one noise."""
-    monkeypatch.setattr(paths, "_NORMALS_AT_ONCE", 7 * 5)
+    monkeypatch.setattr(draws, "_NORMALS_AT_ONCE", 7 * 5)
     found = values([(1, 3), (1, 0), (1, 2)], T=0.02, drift="0 * u", steps=3, quantity="u")
     assert np.ptp(found, axis=0).max() < 1e-14 < 0.01 < np.ptp(found[0, :, 20])
 

@@ -156,3 +156,26 @@ def test_bad_keys_are_named(key, keys):
     with pytest.raises(mimc.ConfigError) as caught:
         ZakaiFilter(**keys)
     assert caught.value.key == key
+
+
+def test_formulas_serve_as_functions_and_families_do():
+    shared = {"x_min": -4.0, "x_max": 4.0, "h0": 0.5, "T": 1.0, "sigma": 0.7}
+    typed = ZakaiFilter(
+        drift="x - c * x^3",
+        gamma="0.4 / sqrt(1 + x^2)",
+        density="0 < x < 1",
+        parameters={"c": 2},
+        **shared,
+    )
+    coded = ZakaiFilter(
+        drift=lambda x: x - 2 * x**3,
+        gamma=lambda x: 0.4 / np.sqrt(1 + x**2),
+        density={"name": "uniform"},
+        **shared,
+    )
+    values = [each.sample([(1, 1)], mimc.Noise(3, seed=1)) for each in (typed, coded)]
+    assert values[0] == pytest.approx(values[1], rel=1e-9)
+    linear = ZakaiFilter(drift="(2 - x) / 4", density={"name": "normal", "mean": 4})
+    assert linear.exact_value() == pytest.approx(0.03159027, abs=1e-8)
+    with pytest.raises(mimc.ConfigError, match="gamma: unknown name 't'"):
+        ZakaiFilter(gamma="t")

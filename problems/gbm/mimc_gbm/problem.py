@@ -39,6 +39,7 @@ class GBM(mimc.Sampler):
     """The discounted payoff of a call on dS = r S dt + sigma S dW, in `steps` 2^level steps."""
 
     ndim = 1
+    uses_every_level = True
 
     payoff: str = "european"
     scheme: str = "milstein"

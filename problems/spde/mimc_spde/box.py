@@ -1,14 +1,36 @@
-"""The interval, rectangle or box on which an equation or a field lives."""
+"""The interval, rectangle or box on which an equation or a field lives, and its meshes."""
 
 import math
 from typing import Any
 
+import attrs
 import numpy as np
 
-from mimc_core import ConfigError
+from mimc_core import ConfigError, Floats
 
 Box = tuple[tuple[float, float], ...]
 """The two ends of each axis."""
+
+Cells = tuple[int, ...]
+"""The number of cells along each axis."""
+
+
+@attrs.frozen
+class Mesh:
+    box: Box
+    cells: Cells
+
+    @property
+    def widths(self) -> tuple[float, ...]:
+        return tuple((high - low) / n for (low, high), n in zip(self.box, self.cells, strict=True))
+
+    @property
+    def nodes(self) -> list[Floats]:
+        return [np.linspace(*ends, n + 1) for ends, n in zip(self.box, self.cells, strict=True)]
+
+    @property
+    def centres(self) -> list[Floats]:
+        return [(x[:-1] + x[1:]) / 2 for x in self.nodes]
 
 
 def as_box(domain: Any, most_axes: int) -> Box:

@@ -44,6 +44,7 @@ class LossProblem(mimc.Sampler):
 
     ndim = 2
     batch_multiple = 8
+    uses_every_level = True
 
     functional: str | Functional = "trapezoid"
     attachments: tuple[float, ...] | None = None

@@ -2,27 +2,43 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from mimc_core import ConfigError
-from mimc_kit.formulas.tree import FUNCTIONS, Call, Node, evaluate, is_pointwise
+from mimc_kit.formulas import derivatives
+from mimc_kit.formulas.tree import COMPARISONS, FUNCTIONS, Call, Node, folded
 from mimc_kit.names import meant
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
 
 NAME = r"[^\W\d]\w*"
+_RAISED = "\u2070\xb9\xb2\xb3\u2074-\u2079"  # the digits as superscripts
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})|\*\*|\S"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?)"
+    rf"|(?P<power>\N{{SUPERSCRIPT MINUS}}?[{_RAISED}]+)|(?P<name>{NAME})|\*\*|[<>=!]=|\S"
 )
-_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4, "**": 4}
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4, "**": 4} | dict.fromkeys(COMPARISONS, 0)
 _SIGN_PRECEDENCE = 3  # -u^2 is -(u^2)
 _SHOWN = 30  # characters on either side of a slip
 
-# What other languages and typeset text call things, where no likeness of spelling would tell.
-_SPELLED_HERE = {
+# What typeset text has in place of our spelling. It is read as that.
+_PASTED = {
     "ln": "log",
+    "\N{GREEK SMALL LETTER PI}": "pi",
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{MULTIPLICATION SIGN}": "*",
+    "\N{MIDDLE DOT}": "*",
+    "\N{DOT OPERATOR}": "*",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    "\N{NOT EQUAL TO}": "!=",
+}
+# What other languages call things, where no likeness of spelling would tell.
+_SPELLED_HERE = {
     "e": "exp(1)",
     "heaviside": "step",
     "maximum": "max",
@@ -31,19 +47,13 @@ _SPELLED_HERE = {
     "arcsin": "asin",
     "arccos": "acos",
     "arctan": "atan",
-    "\N{GREEK SMALL LETTER PI}": "pi",
-    "\N{MINUS SIGN}": "-",
-    "\N{EN DASH}": "-",
-    "\N{MULTIPLICATION SIGN}": "*",
-    "\N{MIDDLE DOT}": "*",
     "[": "(",
     "{": "(",
     "|": "abs(...)",
-    "<": "step(b - a)",
-    ">": "step(a - b)",
+    "=": "== to compare",
 }
 # These hold only where the second name exists. The likest spelling would be another equation.
-_SYNONYMS = {"x": "x1", "y": "x2", "z": "x3", "x1": "x", "x2": "y", "int": "integral"}
+_SYNONYMS = {"z": "x3", "int": "integral", "dirac": "delta", "laplace": "laplacian"}
 
 
 class _Token(NamedTuple):
@@ -63,10 +73,12 @@ def parse(
     variables: Collection[str],
     parameters: Mapping[str, float],
     calls: Collection[tuple[str, int]] = (),
+    unknowns: Collection[str] = (),
 ) -> Node:
     """The tree of `text`, with its constant parts worked out; or a `ConfigError` blaming `key`.
 
-    `calls` are allowed beside the usual functions, each by name and number of arguments.
+    `calls` are allowed beside the usual functions, each by name and number of arguments. With
+    `unknowns`, which are among the variables, the formula may take derivatives.
     """
     if len(text) > MOST_CHARACTERS:
         raise ConfigError(
@@ -75,7 +87,22 @@ def parse(
             key,
         )
     constants = {"pi": math.pi, **parameters}
-    return _Parser(text, key, variables, constants, [*FUNCTIONS, *calls]).formula()
+    return _Parser(text, key, variables, constants, [*FUNCTIONS, *calls], unknowns).formula()
+
+
+def _tokens(text: str, known: Collection[str], start: int = 0) -> Iterator[_Token]:
+    """A `known` name stays whole, whatever its letters."""
+    while found := _TOKEN.search(text, start):
+        kind, word, at = found.lastgroup, found[0], found.start()
+        if kind == "name" and word not in known:
+            word = re.split(f"[{_RAISED}]", word)[0]
+        start = at + len(word)
+        if kind == "power":
+            yield _Token(None, "^", at)
+            kind, word = "number", unicodedata.normalize("NFKC", word)
+        if kind == "number":
+            word = word.replace("\N{MINUS SIGN}", "-")
+        yield _Token(kind, word if word in known else _PASTED.get(word, word), at)
 
 
 class _Parser:
@@ -86,11 +113,15 @@ class _Parser:
         variables: Collection[str],
         constants: Mapping[str, float],
         calls: Collection[tuple[str, int]],
+        unknowns: Collection[str],
     ) -> None:
         self.text, self.key = text, key
-        self.variables, self.constants, self.calls = variables, constants, calls
-        self.functions = list(dict.fromkeys(name for name, _ in calls))
-        found = [_Token(each.lastgroup, each[0], each.start()) for each in _TOKEN.finditer(text)]
+        self.variables, self.constants, self.unknowns = variables, constants, unknowns
+        self.axes = derivatives.axes_among(variables)
+        self.operators = derivatives.operators(len(self.axes)) if unknowns else {}
+        self.calls = [*calls, *((name, 1) for name in self.operators)]
+        self.functions = list(dict.fromkeys(name for name, _ in self.calls))
+        found = list(_tokens(text, [*variables, *constants]))
         self.ahead = [_Token(None, "", len(text.rstrip())), *reversed(found)]
 
     def formula(self) -> Node:
@@ -101,12 +132,17 @@ class _Parser:
     def expression(self, least_precedence: int, nesting: int) -> _Parsed:
         if nesting > MOST_DEPTH:
             raise self.too_deep(self.ahead[-1])
-        left = self.operand(nesting)
+        left, compared = self.operand(nesting), None
         while (precedence := _PRECEDENCE.get(self.ahead[-1].text, -1)) >= least_precedence:
             operator = self.ahead.pop()
             is_power = precedence > _SIGN_PRECEDENCE  # 2^3^2 is 2^(3^2)
             right = self.expression(precedence + (not is_power), nesting + 1)
-            left = self.applied(operator, "^" if is_power else operator.text, [left, right])
+            if compared:  # a < b < c is (a < b) * (b < c)
+                link = self.applied(operator, operator.text, [compared, right])
+                left = self.applied(operator, "*", [left, link])
+            else:
+                left = self.applied(operator, "^" if is_power else operator.text, [left, right])
+            compared = right if operator.text in COMPARISONS else None
         return left
 
     def operand(self, nesting: int) -> _Parsed:
@@ -130,35 +166,64 @@ class _Parser:
             return _Parsed(token.text)
         if token.text in self.constants:
             return _Parsed(self.constants[token.text])
+        if meaning := derivatives.meaning(token.text, self.axes, self.unknowns):
+            return self.within_order(token, _Parsed(derivatives.as_calls(meaning)))
         if token.text in self.functions:
             raise self.slip(token, f"{token.text} is a function", f"Write {token.text}(...)")
         raise self.unknown(token)
 
     def call(self, token: _Token, nesting: int) -> _Parsed:
         name = token.text
+        if phrases := [each for each in self.variables if each.startswith(f"{name}(")]:
+            return self.phrase(token, phrases)
+        meaning = derivatives.meaning(name, self.axes, self.unknowns)
+        if meaning and name not in self.functions:  # u_x(0.5) may be written where u(0.5) may
+            name, _ = derivatives.split(meaning)
         if name in self.functions:
             arguments: list[_Parsed] = []
             while not arguments or self.ahead[-1].text == ",":
                 self.ahead.pop()
                 arguments.append(self.expression(0, nesting + 1))
             self.close(")")
+            if name in self.operators and len(arguments) == 1:
+                node, depth = arguments[0]
+                return self.within_order(token, _Parsed(self.operators[name](node), depth + 1))
             if (name, len(arguments)) in self.calls:
+                if meaning and name != token.text:
+                    self.within_order(token, _Parsed(derivatives.as_calls(meaning)))
+                    name = meaning
                 return self.applied(token, name, arguments)
             counts = " or ".join(sorted(str(n) for each, n in self.calls if each == name))
             plural = "" if counts == "1" else "s"
             raise self.slip(token, f"{name} takes {counts} argument{plural}, not {len(arguments)},")
-        if name in self.variables or name in self.constants:
-            raise self.slip(token, f"{name} is not a function", f"For a product, write {name} * (")
+        if meaning or name in self.variables or name in self.constants:
+            advice = f"For a product, write {token.text} * ("
+            raise self.slip(token, f"{token.text} is not a function", advice)
         raise self.unknown(token)
 
+    def phrase(self, token: _Token, phrases: list[str]) -> _Parsed:
+        """A variable that is spelled as a call of words, such as flux(left)."""
+        words = token.text
+        while self.ahead[-1].text and not words.endswith(")"):
+            words += self.ahead.pop().text.replace(",", ", ")
+        if words not in phrases:
+            raise self.slip(token, f"there is no {words}", f"There are {', '.join(phrases)}")
+        return _Parsed(words)
+
     def applied(self, token: _Token, name: str, arguments: list[_Parsed]) -> _Parsed:
-        call = Call(name, tuple(each.node for each in arguments))
-        if is_pointwise(call) and all(isinstance(each, float) for each in call.arguments):
-            return self.finite(token, float(evaluate(call, {})))
+        call = folded(Call(name, tuple(each.node for each in arguments)))
+        if isinstance(call, float):
+            return self.finite(token, call)
         depth = 1 + max(each.depth for each in arguments)
         if depth > MOST_DEPTH:
             raise self.too_deep(token)
         return _Parsed(call, depth)
+
+    def within_order(self, token: _Token, parsed: _Parsed) -> _Parsed:
+        if (order := derivatives.order(parsed.node)) > derivatives.MOST_ORDER:
+            fact = f"derivatives go up to the order {derivatives.MOST_ORDER}, and this has {order},"
+            raise self.slip(token, fact)
+        return parsed
 
     def finite(self, token: _Token, number: float) -> _Parsed:
         if not math.isfinite(number):

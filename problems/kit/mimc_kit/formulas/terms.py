@@ -10,8 +10,10 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
+from mimc_kit.formulas import derivatives
+from mimc_kit.formulas.jumps import POINT_MASS, check_point_masses
 from mimc_kit.formulas.parser import NAME, parse
-from mimc_kit.formulas.tree import FUNCTIONS, Node, evaluate, variables_in
+from mimc_kit.formulas.tree import FUNCTIONS, Call, Node, evaluate, variables_in
 from mimc_kit.numbers import finite, is_finite
 
 
@@ -27,22 +29,29 @@ class Formula:
         return np.asarray(evaluate(self.tree, values), dtype=np.float64)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Function:
     """A Python function, which is given the variables and parameters that its arguments name."""
 
     function: Callable[..., Any]
     key: str
-    arguments: tuple[str, ...]
+    arguments: Mapping[str, str]
+    """The variable or parameter that each argument names."""
     parameters: Mapping[str, float]
 
     @property
     def variables(self) -> frozenset[str]:
-        return frozenset(self.arguments).difference(self.parameters)
+        return frozenset(self.arguments.values()).difference(self.parameters)
+
+    @property
+    def tree(self) -> Node:
+        """The function as one call, so that it can be part of a larger formula."""
+        names = tuple(sorted(self.variables))
+        return Call(Applied(self, names), tuple(map(derivatives.as_calls, names)))
 
     def __call__(self, /, **values: Any) -> Floats:
         known = {**self.parameters, **values}
-        given = {name: _read_only(known[name]) for name in self.arguments}
+        given = {name: _read_only(known[each]) for name, each in self.arguments.items()}
         try:
             with np.errstate(all="ignore"):
                 is_ufunc = isinstance(self.function, np.ufunc)
@@ -58,18 +67,43 @@ class Function:
         return np.asarray(returned, dtype=np.float64)
 
 
+@attrs.frozen
+class Applied:
+    """A `Function` that takes the values of the variables `names` in turn."""
+
+    function: Function
+    names: tuple[str, ...]
+
+    def __call__(self, *values: Any) -> Floats:
+        return self.function(**dict(zip(self.names, values, strict=True)))
+
+
 Term = Formula | Function
 """It is called with arrays by name. The result has the shape that its `variables` broadcast to."""
 
 
-def term(value: Any, key: str, variables: Sequence[str], parameters: Mapping[str, float]) -> Term:
-    """`value` as a function of `variables`, or a `ConfigError` that blames `key`."""
+def term(
+    value: Any,
+    key: str,
+    variables: Sequence[str],
+    parameters: Mapping[str, float],
+    unknowns: Collection[str] = (),
+    has_point_masses: bool = False,
+) -> Term:
+    """`value` as a function of `variables`, or a `ConfigError` that blames `key`.
+
+    It may take the derivatives of `unknowns`.
+    """
     if isinstance(value, str):
-        return Formula(parse(value, key, variables, parameters))
+        calls = [(POINT_MASS, 1)] * has_point_masses
+        tree = parse(value, key, variables, parameters, calls, unknowns)
+        check_point_masses(tree, derivatives.axes_among(variables), key)
+        return Formula(tree)
     if is_finite(value):
         return Formula(float(value))
     if callable(value):
-        return Function(value, key, _arguments(value, key, variables, parameters), parameters)
+        arguments = _arguments(value, key, variables, parameters, unknowns)
+        return Function(value, key, arguments, parameters)
     what = f"a finite number, a formula in {', '.join(variables)} or a Python function"
     raise ConfigError.expected(key, what, value)
 
@@ -94,20 +128,31 @@ def _read_only(value: Any) -> Any:
 
 
 def _arguments(
-    function: Callable[..., Any], key: str, variables: Sequence[str], parameters: Collection[str]
-) -> tuple[str, ...]:
+    function: Callable[..., Any],
+    key: str,
+    variables: Sequence[str],
+    parameters: Collection[str],
+    unknowns: Collection[str],
+) -> dict[str, str]:
     if isinstance(function, np.ufunc) and function.nin == 1:
-        return (variables[0],)
-    known = [*variables, *parameters]
+        return {variables[0]: variables[0]}
+    known, axes = [*variables, *parameters], derivatives.axes_among(variables)
     advice = f"Name its arguments from {', '.join(known)}, as in lambda {variables[0]}: ..."
     try:
         options = inspect.signature(function).parameters.values()
     except ValueError:
         raise ConfigError(f"the function's arguments have no names. {advice}", key) from None
-    if any(option.kind is option.VAR_KEYWORD for option in options):
-        return tuple(known)
+    takes_all = any(option.kind is option.VAR_KEYWORD for option in options)
+    arguments = {name: name for name in known if takes_all}
     for option in options:
         by_name = option.kind in (option.POSITIONAL_OR_KEYWORD, option.KEYWORD_ONLY)
-        if option.default is option.empty and not (by_name and option.name in known):
-            raise ConfigError(f"the function's argument {option} cannot be given. {advice}", key)
-    return tuple(option.name for option in options if option.name in known)
+        if option.name in known and (by_name or option.default is not option.empty):
+            arguments[option.name] = option.name
+        elif option.default is option.empty:
+            meaning = derivatives.meaning(option.name, axes, unknowns) if by_name else None
+            if meaning and len(derivatives.split(meaning)[1]) <= derivatives.MOST_ORDER:
+                arguments[option.name] = meaning
+            elif not takes_all:
+                fact = f"the function's argument {option} cannot be given"
+                raise ConfigError(f"{fact}. {advice}", key)
+    return arguments

@@ -12,7 +12,8 @@ MULTIPLIED_POWERS = range(2, 8)
 class Call(NamedTuple):
     """An operator or a function, with its arguments."""
 
-    name: str
+    name: Any
+    """A text, or a Python function of the arguments."""
     arguments: tuple[Any, ...]
 
 
@@ -39,6 +40,19 @@ def _step(x: Any) -> Any:
     return np.heaviside(x, 0.5)
 
 
+def _comparison(holds: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
+
+
+COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+
 OPERATORS: dict[tuple[str, int], Callable[..., Any]] = {
     ("+", 2): np.add,
     ("-", 2): np.subtract,
@@ -46,6 +60,7 @@ OPERATORS: dict[tuple[str, int], Callable[..., Any]] = {
     ("/", 2): np.divide,
     ("^", 2): _power,
     ("-", 1): np.negative,
+    **{(name, 2): _comparison(holds) for name, holds in COMPARISONS.items()},
 }
 
 FUNCTIONS: dict[tuple[str, int], Callable[..., Any]] = {
@@ -76,7 +91,7 @@ POINTWISE = OPERATORS | FUNCTIONS
 
 def is_pointwise(call: Call) -> bool:
     """Other calls, such as an integral, have a meaning only to whoever allowed them."""
-    return (call.name, len(call.arguments)) in POINTWISE
+    return callable(call.name) or (call.name, len(call.arguments)) in POINTWISE
 
 
 def leaves(node: Node) -> Iterator[Node]:
@@ -93,6 +108,34 @@ def variables_in(node: Node) -> frozenset[str]:
     return frozenset(leaf for leaf in leaves(node) if isinstance(leaf, str))
 
 
+def parts(node: Node) -> Iterator[Node]:
+    """`node` and everything inside it."""
+    yield node
+    if isinstance(node, Call):
+        for argument in node.arguments:
+            yield from parts(argument)
+
+
+def names_in(node: Node) -> frozenset[str]:
+    """The variables of `node`, at any depth."""
+    return frozenset(part for part in parts(node) if isinstance(part, str))
+
+
+def folded(call: Call) -> Node:
+    """The number that `call` is, if it has no variable."""
+    is_constant = all(isinstance(each, float) for each in call.arguments)
+    is_known = is_pointwise(call) and not callable(call.name)
+    return float(evaluate(call, {})) if is_constant and is_known else call
+
+
+def substituted(node: Node, replacements: Mapping[Any, Node]) -> Node:
+    """`node` with other trees in place of some of its variables."""
+    if not isinstance(node, Call):
+        return replacements.get(node, node) if isinstance(node, str) else node
+    arguments = tuple(substituted(each, replacements) for each in node.arguments)
+    return folded(Call(node.name, arguments))
+
+
 def evaluate(node: Node, leaf_values: Mapping[Any, Any]) -> Any:
     """The value of `node`, given those of its leaves. What is undefined becomes nan or inf."""
 
@@ -100,8 +143,11 @@ def evaluate(node: Node, leaf_values: Mapping[Any, Any]) -> Any:
         if isinstance(node, float):
             return node
         if isinstance(node, Call) and is_pointwise(node):
-            return POINTWISE[node.name, len(node.arguments)](*map(value, node.arguments))
+            function = POINTWISE.get((node.name, len(node.arguments)), node.name)
+            return function(*map(value, node.arguments))
         return leaf_values[node]
 
+    if not isinstance(node, Call):
+        return value(node)
     with np.errstate(all="ignore"):
         return value(node)

@@ -7,34 +7,28 @@ where the answer is known: on low moments of the function and of its square, alo
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from mimc_core import Floats, Noise
+from mimc_core import Floats
 from mimc_kit.formulas import Term
-from mimc_spde.box import Box
-from mimc_spde.elliptic.inputs import Inputs
-from mimc_spde.elliptic.mesh import AXES, with_cell_averages
-from mimc_spde.fields import GaussianField
+from mimc_kit.formulas.jumps import jump_positions
+from mimc_spde.elliptic.mesh import with_cell_averages
+from mimc_spde.probes import LINES
+from mimc_spde.resolution import by_octave, cosine_energies, foreseeing_cells, layer_cells, misfits
 
-_LINES = 32
+MOST_MISFIT = 1e-3
+"""Jumps this near to nodes, as a share of their layer, count as on them."""
+
+_WAVE_CELLS = 2**12
 _REFERENCE_CELLS = 4099  # a prime, so that its centres are not those of a mesh
 
 # Errors of the moments, for a function scaled to a root mean square of 1.
 _RESOLVED, _NEGLIGIBLE = 0.1, 0.003
 _LEAST_SPREAD = 0.1  # of a coefficient's logarithm: smaller variations are not scaled up
-
-
-def random_points(box: Box, inputs: Inputs, field: GaussianField | None) -> dict[str, Floats]:
-    """A column of values for each variable, the same on every call."""
-    noise = Noise(_LINES)
-    points = {name: each[:, np.newaxis] for name, each in inputs.draw(noise).items()}
-    for name, (low, high) in zip(AXES, box, strict=False):
-        points[name] = low + (high - low) * noise.uniform(1)
-    if field:
-        points["z"] = field.mean + math.sqrt(field.variance) * noise.normal(1)
-    return points | {"u": np.ones((1, 1))}
+_FINER_THAN_A_LAYER = 8  # where a coefficient is sampled, and its jumps fall between nodes
 
 
 @attrs.frozen(eq=False)
@@ -57,6 +51,29 @@ class Lines:
             if _size(error) <= _RESOLVED:
                 return least if cells == least else 2 * cells
         return most
+
+    @cached_property
+    def wave_cells(self) -> int:
+        """Those that its shortest waves need. A pure wave has the right moments on most meshes."""
+        if self.name not in self.term.variables:
+            return 0
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num(self._values(_WAVE_CELLS), posinf=0, neginf=0).T
+            if self.is_coefficient:
+                values = values - values.mean(axis=0) + _LEAST_SPREAD
+            energies = cosine_energies(values / (np.abs(values).max() or 1.0))
+        return foreseeing_cells(by_octave(energies[:-1].sum(axis=1)))
+
+    @cached_property
+    def jumps(self) -> list[Floats]:
+        return jump_positions(self.term.tree, self.name, self.ends, self.points)
+
+    def has_hidden_layer(self, cells: int) -> bool:
+        """Whether two jumps are too close for `cells`. The moments' reference may miss them too."""
+        if misfits([self.jumps], cells) <= MOST_MISFIT:
+            return False
+        is_sampled = self.is_coefficient and max(map(len, self.jumps)) > 1
+        return layer_cells(self.jumps) * (_FINER_THAN_A_LAYER if is_sampled else 1) > cells
 
     def has_hidden_detail(self, cells: int) -> bool:
         """Whether the moments on `cells` err by more than twice what coarser meshes suggest."""
@@ -94,8 +111,8 @@ class Lines:
             term, averages = with_cell_averages(self.term, {self.name: edges})
             values = term(**variables, **averages)
         # A function that returns the wrong shape is for a solve to report, too.
-        fits = values.shape in ((), (1, cells), (_LINES, cells))
-        return np.broadcast_to(values if fits else np.nan, (_LINES, cells))
+        fits = values.shape in ((), (1, cells), (LINES, cells))
+        return np.broadcast_to(values if fits else np.nan, (LINES, cells))
 
 
 def _moments(values: Floats) -> Floats:

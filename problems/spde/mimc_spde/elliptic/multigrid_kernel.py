@@ -124,12 +124,14 @@ def _coarsen(c: Floats, grids: Grids, weights: Floats, relaxation: Floats) -> No
                 i = parent[j]
                 # An odd number of cells leaves the last one as it is.
                 if parent[j + coarse] == i + 2 * fine:
+                    low, high = c[along, i], c[along, i + fine]
+                    # A node that is cut off from one neighbour goes wholly with the other.
+                    share = 0.5 if (low > 0) == (high > 0) else 1.0 if low > 0 else 0.0
                     for axis in range(3):
                         if axis != along:
-                            c[axis, j] += c[axis, i + fine] / 2
-                            c[axis, j + coarse] += c[axis, i + fine] / 2
-                    low, high = c[along, i], c[along, i + fine]
-                    if low > 0:
+                            c[axis, j] += c[axis, i + fine] * share
+                            c[axis, j + coarse] += c[axis, i + fine] * (1 - share)
+                    if low + high > 0:
                         weights[1, j] = low / (low + high)
                         weights[0, j + coarse] = high / (low + high)
                         c[along, j] = high * weights[1, j]

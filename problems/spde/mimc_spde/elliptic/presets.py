@@ -1,4 +1,4 @@
-"""Two standard tests of multi-index Monte Carlo."""
+"""Standard tests of multilevel and multi-index Monte Carlo."""
 
 from typing import Any
 
@@ -32,6 +32,22 @@ PRESETS: dict[str, dict[str, Any]] = {
             "quantity": "u(0.5, 0.5)",
             "cells": 8,
             "terms": 128,
+        },
+    },
+    "elliptic-flow-cell": {
+        "tol": 5e-3,
+        "problem": {
+            "name": "elliptic",
+            "coefficient": "exp(z)",
+            "field": {"covariance": "exponential", "length": 0.3, "separable": True},
+            "source": 0,
+            "boundary": {
+                "left": {"value": 1},
+                "right": {"value": 0},
+                "bottom": "neumann",
+                "top": "neumann",
+            },
+            "quantity": "log(flux(right))",
         },
     },
 }

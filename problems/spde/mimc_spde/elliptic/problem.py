@@ -1,7 +1,7 @@
 """The equation, as a sampler."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -10,21 +10,24 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
-from mimc_kit.formulas import Term, checked_parameters, term
+from mimc_kit.formulas import Formula, Term, checked_parameters, term
+from mimc_kit.formulas.algebra import slope
+from mimc_kit.formulas.jumps import check_positions
+from mimc_kit.formulas.mixing import check_samples_apart
+from mimc_kit.formulas.tree import names_in, substituted
 from mimc_kit.numbers import for_each_axis, whole
-from mimc_spde.box import Box, as_box
+from mimc_spde.box import Box, Cells, Mesh, as_box
+from mimc_spde.cell_fields import Embedded, Expanded, as_field, check_use, on_cells
 from mimc_spde.elliptic import solver
-from mimc_spde.elliptic.aliasing import Lines, random_points
-from mimc_spde.elliptic.cell_fields import Embedded, Expanded, as_field, on_cells, resolving_cells
-from mimc_spde.elliptic.inputs import Inputs
-from mimc_spde.elliptic.mesh import AXES, Cells, Mesh, NodalSolution, with_cell_averages
-from mimc_spde.fields import GaussianField
-from mimc_spde.quantities import REDUCTIONS, Quantities, by_index
+from mimc_spde.elliptic.coarsest import Detail
+from mimc_spde.elliptic.mesh import AXES, with_cell_averages
+from mimc_spde.elliptic.solution import NodalSolution, layer
+from mimc_spde.inputs import Inputs
+from mimc_spde.quantities import REDUCTIONS, Quantities, stacked
+from mimc_spde.sides import ZERO, Side, flux_names, read_sides
 
 MOST_CELLS = 2**22
 
-_LEAST_DEFAULT_CELLS = 4
-_MOST_DEFAULT_CELLS_BY_AXES = {1: 1024, 2: 128, 3: 32}
 _BATCH_NUMBERS = 2**18
 
 
@@ -33,16 +36,19 @@ Given = float | str | Callable[..., Any]
 
 @attrs.frozen(kw_only=True, eq=False)
 class Elliptic(mimc.Sampler):
-    """-div(coefficient grad u) = source on a box, with u = boundary_value on its faces.
+    """-div(coefficient grad u) = source on a box, with a value or a flux given on each side.
 
     Each axis is a direction, whose level l has `cells` 2^l cells. A smooth `field` adds one more,
     for the terms of its expansion.
     """
 
+    uses_every_level = True
+
     domain: Any = ((0.0, 1.0), (0.0, 1.0))
     coefficient: Given = 1.0
     source: Given = 1.0
     boundary_value: Given = 0.0
+    boundary: Any = "dirichlet"
     quantity: Any = "integral(u)"
     field: Any = None
     inputs: Any = attrs.field(factory=dict)
@@ -54,6 +60,8 @@ class Elliptic(mimc.Sampler):
     _coarsest: Mesh = attrs.field(init=False, repr=False)
     _inputs: Inputs = attrs.field(init=False, repr=False)
     _formulas: dict[str, Term] = attrs.field(init=False, repr=False)
+    _sides: tuple[Side, ...] = attrs.field(init=False, repr=False)
+    _detail: Detail = attrs.field(init=False, repr=False)
     _quantities: Quantities = attrs.field(init=False, repr=False)
     _z: Expanded | Embedded | None = attrs.field(init=False, repr=False)
 
@@ -65,54 +73,72 @@ class Elliptic(mimc.Sampler):
         known = [*axes, *inputs.names]
         formulas = {
             "coefficient": term(self.coefficient, "coefficient", ["z", *known], parameters),
-            "source": term(self.source, "source", ["z", *known], parameters),
+            "source": term(self.source, "source", ["z", *known], parameters, has_point_masses=True),
             "boundary_value": term(self.boundary_value, "boundary_value", known, parameters),
         }
-        self._check_use_of_field([key for key in formulas if "z" in formulas[key].variables])
-        field = None if self.field is None else as_field(self.field, box)
+        check_positions(formulas["source"].tree, dict(zip(axes, box, strict=True)), "source")
+        sides = self._read_sides(len(box), formulas["boundary_value"], known, parameters)
         quantities = Quantities(
-            self.quantity, box, axes, parameters, scalars=inputs.names, points=self.points
+            self.quantity,
+            box,
+            axes,
+            parameters,
+            fields=["z"] * (self.field is not None),
+            scalars=inputs.names,
+            fluxes=flux_names(sides),
+            points=self.points,
         )
+        users = [key for key in formulas if "z" in names_in(formulas[key].tree)]
+        check_use(
+            self.field,
+            self.terms,
+            users + ["quantity"] * ("z" in quantities.variables),
+            "coefficient",
+        )
+        field = None if self.field is None else as_field(self.field, box)
+        detail = Detail.of(box, formulas, sides, quantities.integrands(), inputs, field)
         object.__setattr__(self, "_inputs", inputs)
         object.__setattr__(self, "_formulas", formulas)
+        object.__setattr__(self, "_sides", sides)
+        object.__setattr__(self, "_detail", detail)
         object.__setattr__(self, "_quantities", quantities)
-        cells = (
-            self._default_cells(box, field) if self.cells is None else _as_cells(self.cells, box)
-        )
+        cells = detail.cells() if self.cells is None else _as_cells(self.cells, box)
         if math.prod(cells) > MOST_CELLS:
             cause = "field.length" if self.cells is None else "cells"
             raise ConfigError(f"asks for {cells} cells, and the most is {MOST_CELLS:,}", cause)
+        for each in (*formulas.values(), *(side.given for side in sides)):
+            if not isinstance(each, Formula):
+                check_samples_apart(each, cells, True, inputs.names)
+        quantities.check_functions([n + 1 for n in cells])
         object.__setattr__(self, "_coarsest", Mesh(box, cells))
         object.__setattr__(self, "_z", field and on_cells(field, self.terms, cells))
 
-    def _default_cells(self, box: Box, field: GaussianField | None) -> Cells:
-        least, most = _LEAST_DEFAULT_CELLS, _MOST_DEFAULT_CELLS_BY_AXES[len(box)]
-        cells = list(resolving_cells(field, least) if field else [least] * len(box))
-        for _, axis, lines in self._lines(box, field):
-            cells[axis] = max(cells[axis], lines.resolving_cells(least, most))
-        return tuple(cells)
+    def _read_sides(
+        self, axes: int, value: Term, known: list[str], parameters: Mapping[str, float]
+    ) -> tuple[Side, ...]:
+        def read(given: Any, key: str, unknowns: list[str]) -> Term:
+            return term(given, key, [*known, *unknowns], parameters)
 
-    def _lines(self, box: Box, field: GaussianField | None) -> Iterator[tuple[str, int, Lines]]:
-        """Each term that the cells must resolve, along each axis, with the key that gave it."""
-        points = random_points(box, self._inputs, field)
-        terms = [(key, self._formulas[key]) for key in ("coefficient", "source")]
-        terms += [("quantity", each) for each in self._quantities.integrands()]
-        for key, each in terms:
-            for axis, ends in enumerate(box):
-                yield key, axis, Lines(each, key == "coefficient", AXES[axis], ends, points)
-
-    def _check_use_of_field(self, users: list[str]) -> None:
-        if users and self.field is None:
+        words = {"dirichlet": Side("value", value, "boundary_value"), "neumann": Side("flux")}
+        sides = read_sides(self.boundary, "boundary", axes, words, "u", read)
+        if not any(side.kind == "value" or "u" in side.given.variables for side in sides):
             raise ConfigError(
-                "z is the random field, so `field` must give its law, as in {covariance = "
-                '"exponential", length = 0.3}. The coordinates are x1, x2 and x3',
-                users[0],
+                "with a flux on every side, u is known only up to a constant. Give a value on one "
+                "side, or a flux that depends on u",
+                "boundary",
             )
-        if self.field is not None and not users:
-            advice = 'Use it, as in coefficient = "exp(z)", or leave it out'
-            raise ConfigError(f"neither the coefficient nor the source has z. {advice}", "field")
-        if self.field is None and self.terms is not None:
-            raise ConfigError("counts the terms of a `field`, and there is none", "terms")
+        if value != ZERO and words["dirichlet"] not in sides:
+            advice = "It is the value on the sides that `boundary` leaves out or calls dirichlet"
+            raise ConfigError(f"no side takes it. {advice}", "boundary_value")
+        return sides
+
+    def chosen_options(self) -> dict[str, Any]:
+        return {"cells": list(self._coarsest.cells)} if self.cells is None else {}
+
+    def with_stored_options(self, stored: Mapping[str, Any]) -> "Elliptic":
+        if self.cells is not None:
+            return self
+        return attrs.evolve(self, cells=stored.get("cells") or list(self._detail.dominant_cells()))
 
     @property
     def ndim(self) -> int:  # type: ignore[override]
@@ -127,25 +153,58 @@ class Elliptic(mimc.Sampler):
         fields = self._z.draw(noise, meshes, indices) if self._z else repeat(None)
         values = []
         for mesh, z in zip(meshes, fields, strict=False):
-            solution = NodalSolution(mesh, self._solve(mesh, inputs, z, noise.size))
-            values.append(self._quantities(solution, noise.size, **inputs))
-        return by_index(values)
+            solution = self._solve(mesh, inputs, z, noise.size)
+            values.append(self._quantities(solution, noise.size, inputs))
+        return stacked(values)
 
     def _solve(
         self, mesh: Mesh, inputs: Mapping[str, Floats], z: Floats | None, size: int
-    ) -> Floats:
+    ) -> NodalSolution:
         random = {name: each.reshape(-1, *(1,) * len(mesh.box)) for name, each in inputs.items()}
-        in_cells = random | _coordinates(mesh.centres) | ({} if z is None else {"z": z})
-        shape, nodes = (size, *mesh.cells), (size, *(n + 1 for n in mesh.cells))
-        terms = self._formulas
+        field = {} if z is None else {"z": z}
+        in_cells = random | _coordinates(mesh.centres) | field
+        shape, terms = (size, *mesh.cells), self._formulas
         coefficient = _values("coefficient", terms["coefficient"], in_cells, shape)
+        coefficient = np.broadcast_to(coefficient, shape)
         loads, jumps = with_cell_averages(
             terms["source"], dict(zip(AXES, mesh.nodes, strict=False))
         )
         source = _values("source", loads, in_cells | jumps, shape)
-        at_nodes = random | _coordinates(mesh.nodes)
-        boundary = _values("boundary_value", terms["boundary_value"], at_nodes, nodes)
-        return solver.solve(mesh, np.broadcast_to(coefficient, shape), source, boundary)
+        boundary, leaks = self._on_sides(mesh, random, size)
+        u = solver.solve(mesh, coefficient, source, boundary, leaks)
+        return NodalSolution(
+            mesh, u, {"coefficient": coefficient, "source": source, **field}, leaks
+        )
+
+    def _on_sides(
+        self, mesh: Mesh, random: dict[str, Floats], size: int
+    ) -> tuple[Floats, dict[int, solver.Leak]]:
+        nodes = (size, *(n + 1 for n in mesh.cells))
+        if all(side.key == "boundary_value" for side in self._sides):
+            at_nodes = random | _coordinates(mesh.nodes)
+            return _values("boundary_value", self._sides[0].given, at_nodes, nodes), {}
+        boundary, leaks = np.zeros(nodes), {}
+        for at, (kind, given, key) in enumerate(self._sides):
+            if kind == "value":
+                name = f"value of {key}"
+                layer(boundary, at)[:] = _on_side(name, given, mesh, at, random, size, True)
+                continue
+            parts: list[Term] = [given, ZERO]
+            if "u" in given.variables:
+                parts = [
+                    Formula(substituted(given.tree, {"u": 0.0})),
+                    Formula(slope(given.tree, "u")),
+                ]
+            name = f"flux of {key}"
+            leaks[at] = solver.Leak(
+                *(_on_side(name, each, mesh, at, random, size) for each in parts)
+            )
+            if leaks[at].slope.min() < 0:
+                raise ValueError(
+                    f"{key} falls as u rises, so there may be no solution. The flux is outward: "
+                    'write cooling towards 1 as "2 * (u - 1)"'
+                )
+        return boundary, leaks
 
     def _mesh(self, index: Index) -> Mesh:
         levels = zip(self._coarsest.cells, index, strict=False)
@@ -154,7 +213,10 @@ class Elliptic(mimc.Sampler):
     def work(self, index: Index) -> float:
         """In units of the time for one cell of a small mesh."""
         cells = self._mesh(index).cells
-        return solver.work(cells) + (self._z.work(cells, index) if self._z else 0.0)
+        open_sides = [at for at, side in enumerate(self._sides) if side.kind == "flux"]
+        return solver.work(solver.padded_cells(cells, open_sides)) + (
+            self._z.work(cells, index) if self._z else 0.0
+        )
 
     def last_levels(self) -> Sequence[int | None]:
         return [*[None] * len(self._coarsest.box), *(self._z.last_levels() if self._z else [])]
@@ -176,22 +238,7 @@ class Elliptic(mimc.Sampler):
     def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
         if not indices:
             return []
-        mesh = self._mesh(tuple(map(max, zip(*indices, strict=True))))
-        field = self._z.field if self._z else None
-        hidden = [
-            (key, axis)
-            for key, axis, lines in self._lines(mesh.box, field)
-            if lines.has_hidden_detail(mesh.cells[axis])
-        ]
-        for axis, cells in enumerate(mesh.cells):
-            if field and resolving_cells(field, cells)[axis] > cells:
-                hidden.append(("field", axis))
-        return [
-            f"The {key} has detail along {AXES[axis]} that the meshes, of up to "
-            f"{mesh.cells[axis]} cells, do not show, so the error may be larger than reported. "
-            "Raise `cells`, to a number that puts any jump on a node."
-            for key, axis in dict.fromkeys(hidden)
-        ]
+        return self._detail.warnings(self._mesh(tuple(map(max, zip(*indices, strict=True)))).cells)
 
     def output_names(self) -> Sequence[str] | None:
         return self._quantities.names()
@@ -202,6 +249,29 @@ class Elliptic(mimc.Sampler):
 
 def _as_cells(given: Any, box: Box) -> Cells:
     return tuple(whole("cells", n, 2) for n in for_each_axis("cells", given, len(box)))
+
+
+def _on_side(
+    name: str,
+    given: Term,
+    mesh: Mesh,
+    side: int,
+    random: dict[str, Floats],
+    size: int,
+    at_nodes: bool = False,
+) -> Floats:
+    """Values in the cells along a side, or at its nodes, with jumps averaged about each."""
+    points, edges = mesh.centres, mesh.nodes
+    if at_nodes:
+        halfway = [np.r_[low, x, high] for x, (low, high) in zip(points, mesh.box, strict=True)]
+        points, edges = edges, halfway
+    wall = mesh.box[side // 2][side % 2]
+    points[side // 2], edges[side // 2] = np.full(1, wall), np.full(2, wall)
+    given, jumps = with_cell_averages(given, dict(zip(AXES, edges, strict=False)))
+    shape = (size, *map(len, points))
+    return np.broadcast_to(
+        _values(name, given, random | _coordinates(points) | jumps, shape), shape
+    )
 
 
 def _values(key: str, given: Term, variables: dict[str, Floats], shape: tuple[int, ...]) -> Floats:

@@ -3,17 +3,22 @@
 With a and f constant in each cell, multilinear finite elements under the trapezoid rule make the
 mesh a network: each edge has a conductance, and each node a load. Inside this module the samples
 run along the last axis, and the axis with the most cells comes first, which narrows the band.
+
+The solvers hold the outermost nodes fixed. So a side with a given flux gets one more layer of
+cells, which conduct nothing but what the flux lets out.
 """
 
 import math
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimc_core import Floats, SamplerError
-from mimc_spde.elliptic.mesh import Cells, Mesh, neighbour_sums
+from mimc_spde.box import Cells, Mesh
+from mimc_spde.grids import neighbour_sums
 
 if TYPE_CHECKING:
     from mimc_spde.elliptic.multigrid_kernel import Grids
@@ -26,12 +31,62 @@ WIDEST_BAND = 24
 _MOST_CACHED_CELLS = 2**15
 
 
-def solve(mesh: Mesh, coefficient: Floats, source: Floats, boundary: Floats) -> Floats:
+class Leak(NamedTuple):
+    """An outward flux of constant + slope * u. Both have a value for each cell along the side."""
+
+    constant: Floats
+    slope: Floats
+
+    def at_nodes(self, axis: int, mesh: Mesh) -> tuple[Floats, Floats]:
+        """The share of each node of a side across `axis`, over the volume of a cell."""
+        others = [other for other in range(len(mesh.cells)) if other != axis]
+        constant, slope = (to_nodes(each, others) / mesh.widths[axis] for each in self)
+        return constant, slope
+
+
+def to_nodes(values: Floats, axes: Sequence[int]) -> Floats:
+    """From `values[sample, *cell]`: each cell gives half to either end, along each of `axes`."""
+    pads = [(1, 1) if axis - 1 in axes else (0, 0) for axis in range(values.ndim)]
+    return neighbour_sums(np.pad(values, pads), [axis + 1 for axis in axes]) / 2.0 ** len(axes)
+
+
+def solve(
+    mesh: Mesh,
+    coefficient: Floats,
+    source: Floats,
+    boundary: Floats,
+    leaks: Mapping[int, Leak] = {},
+) -> Floats:
     """The solution at all nodes, of shape (samples, *nodes).
 
     `coefficient` has the shape (samples, *cells), and `source` broadcasts to it. `boundary`
     broadcasts to the solution, and is read on the boundary only. All three have every axis.
+    `leaks` has the sides, by their numbers, where the flux is given instead.
     """
+    if not leaks:
+        return _solve_enclosed(mesh, coefficient, source, boundary, {})
+    axes = range(len(mesh.cells))
+    pads = [(0, 0), *((int(2 * axis in leaks), int(2 * axis + 1 in leaks)) for axis in axes)]
+    cells = padded_cells(mesh.cells, leaks)
+    wider = Mesh(tuple((0, n * h) for n, h in zip(cells, mesh.widths, strict=True)), cells)
+    nodes = (len(coefficient), *(n + 1 for n in mesh.cells))
+    at_nodes = {}
+    for side, leak in leaks.items():
+        along = [(0, 0) if at == side // 2 + 1 else each for at, each in enumerate(pads)]
+        at_nodes[side] = Leak(*(np.pad(each, along) for each in leak.at_nodes(side // 2, mesh)))
+    source, boundary = np.broadcast_to(source, coefficient.shape), np.broadcast_to(boundary, nodes)
+    padded = (np.pad(each, pads) for each in (coefficient, source, boundary))
+    u = _solve_enclosed(wider, next(padded), next(padded), next(padded), at_nodes)
+    return u[*(slice(low, low + n) for (low, _), n in zip(pads, nodes, strict=True))]
+
+
+def padded_cells(cells: Cells, open_sides: Collection[int]) -> Cells:
+    return tuple(n + sum(side // 2 == axis for side in open_sides) for axis, n in enumerate(cells))
+
+
+def _solve_enclosed(
+    mesh: Mesh, coefficient: Floats, source: Floats, boundary: Floats, leaks: Mapping[int, Leak]
+) -> Floats:
     order = sorted(range(len(mesh.cells)), key=lambda axis: -mesh.cells[axis])
     mesh = Mesh(tuple(mesh.box[axis] for axis in order), tuple(mesh.cells[axis] for axis in order))
     moved = [*(axis + 1 for axis in order), 0]
@@ -40,6 +95,11 @@ def solve(mesh: Mesh, coefficient: Floats, source: Floats, boundary: Floats) -> 
     u = np.zeros(conductance.shape[1:])
     varying = [axis for axis, n in enumerate(source.transpose(moved).shape[:-1]) if n > 1]
     u[interior] = neighbour_sums(source.transpose(moved), varying) / 2 ** len(varying)
+    for side, leak in leaks.items():
+        axis, (edge, node) = order.index(side // 2), (-2, -2) if side % 2 else (0, 1)
+        constant, slope = (np.moveaxis(each.transpose(moved), axis, 0)[0] for each in leak)
+        np.moveaxis(conductance[axis], axis, 0)[edge][interior[1:]] = slope[interior[1:]]
+        np.moveaxis(u, axis, 0)[node][interior[1:]] -= constant[interior[1:]]
     if not boundary.any():
         _solve_network(mesh, conductance, u)
         return u.transpose(np.argsort(moved))

@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import attrs
@@ -136,9 +136,13 @@ class Correlation:
     function: OfDistance = attrs.field(eq=False)
     at_zero: float
     fingerprint: bytes = attrs.field(repr=False)
+    separable: bool = False
+    """Whether it is the product of the function's values at the lag along each axis."""
 
     @classmethod
-    def of(cls, function: OfDistance, extents: tuple[float, ...]) -> "Correlation":
+    def of(
+        cls, function: OfDistance, extents: tuple[float, ...], separable: bool = False
+    ) -> "Correlation":
         values = _values(function, _PROBES * math.hypot(*extents))
         if values[0] <= 0:
             raise ConfigError(
@@ -146,7 +150,7 @@ class Correlation:
                 "If this is a variogram, subtract it from its sill",
                 "covariance",
             )
-        return cls(extents, function, float(values[0]), values.tobytes())
+        return cls(extents, function, float(values[0]), values.tobytes(), separable)
 
     def __call__(self, distances: Floats) -> Floats:
         return _values(self.function, distances.ravel()).reshape(distances.shape) / self.at_zero
@@ -154,6 +158,8 @@ class Correlation:
     def on_grid(self, lags: Sequence[Floats]) -> Floats:
         """The values on a tensor grid of lags, which are given as shares of each side."""
         squares = [(lag * extent) ** 2 for lag, extent in zip(lags, self.extents, strict=True)]
+        if self.separable:
+            return reduce(np.multiply, np.ix_(*(self(np.sqrt(each)) for each in squares)))
         return self(np.sqrt(sum(np.ix_(*squares))))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mimc_core import Floats
+from mimc_core import ConfigError, Floats
 from mimc_kit.numbers import above_zero, finite, for_each_axis, whole
 from mimc_spde.box import Box, as_box
 from mimc_spde.fields import arguments, covariances
@@ -33,7 +33,8 @@ class GaussianField:
 
     Its covariance at distance r is `variance * c(r / length)`, where `covariance` gives c:
     "matern" with a `smoothness`, "exponential", "gaussian", a function or a GSTools model.
-    `length` may have an entry for each axis.
+    `length` may have an entry for each axis. A `separable` field has the product of the
+    correlations along the axes instead, such as exp(-|dx| / length - |dy| / length).
     """
 
     domain: Box = attrs.field(default=((0.0, 1.0),), converter=_box)
@@ -42,6 +43,7 @@ class GaussianField:
     smoothness: float | None = None
     variance: float = 1.0
     mean: float = 0.0
+    separable: bool = False
     _function: Any = attrs.field(init=False, eq=False, repr=False)
     _extents: tuple[float, ...] = attrs.field(init=False, eq=False, repr=False)
 
@@ -49,6 +51,8 @@ class GaussianField:
         if finite("variance", self.variance) != 0:
             above_zero("variance", self.variance)
         finite("mean", self.mean)
+        if not isinstance(self.separable, bool | np.bool_):
+            raise ConfigError.expected("separable", "true or false", self.separable)
         axes = len(self.domain)
         function, stretch = covariances.of_distance(self.covariance, self.smoothness, axes)
         lengths = for_each_axis("length", self.length, axes)
@@ -61,7 +65,7 @@ class GaussianField:
 
     @cached_property
     def _correlation(self) -> Correlation:
-        return Correlation.of(self._function, self._extents)
+        return Correlation.of(self._function, self._extents, bool(self.separable))
 
     @property
     def _deviation(self) -> float:

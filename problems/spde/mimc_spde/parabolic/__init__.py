@@ -1,4 +1,4 @@
-"""The `spde` problem: semilinear parabolic equations on an interval or a rectangle."""
+"""The `spde` problem: stochastic evolution equations on an interval or a rectangle."""
 
 from mimc_spde.parabolic.presets import PRESETS
 from mimc_spde.parabolic.problem import SPDE

@@ -9,8 +9,6 @@ from mimc_core import Floats
 from mimc_kit import Integers
 from mimc_spde.parabolic.rotations import Transform, transform
 
-BOUNDARIES = ("dirichlet", "neumann", "periodic")
-
 
 @attrs.frozen
 class Axis:
@@ -19,6 +17,7 @@ class Axis:
     low: float
     high: float
     boundary: str
+    """One word for both ends, or two such as dirichlet-neumann."""
     cells: int
 
     @property
@@ -36,7 +35,7 @@ class Axis:
     @property
     def mode_count(self) -> int:
         """A sine that alternates from node to node is left out: the nodes overstate its norm."""
-        return self.cells - (self.boundary != "neumann")
+        return self.cells - (self.boundary in ("dirichlet", "periodic"))
 
     @property
     def transform(self) -> Transform:
@@ -46,7 +45,7 @@ class Axis:
         """The n of sin(pi n x), cos(pi n x), or of sin(2 pi n x) and cos(2 pi n x), on (0, 1)."""
         if self.boundary == "periodic":
             return np.ceil(modes / 2)
-        return modes.astype(np.float64) + (self.boundary == "dirichlet")
+        return modes.astype(np.float64) + {"dirichlet": 1, "neumann": 0}.get(self.boundary, 0.5)
 
     @property
     def lowest_frequency(self) -> float:
@@ -58,9 +57,10 @@ class Axis:
         modes = np.arange(self.mode_count)
         numbers = self.wave_numbers(modes)
         phases = np.outer(points - self.low, numbers * self.lowest_frequency)
-        is_sine = modes % 2 == 1 if self.boundary == "periodic" else self.boundary == "dirichlet"
+        starts_at_0 = self.boundary.startswith("dirichlet")
+        is_sine = modes % 2 == 1 if self.boundary == "periodic" else starts_at_0
         values = np.where(is_sine, np.sin(phases), np.cos(phases))
-        if self.boundary == "dirichlet":  # sin(pi) is not quite 0
+        if self.boundary.endswith("dirichlet"):  # sin(pi) is not quite 0
             values[points == self.high] = 0.0
         scales: Floats = np.sqrt(np.where(numbers > 0, 2, 1) / (self.high - self.low))
         return values * scales

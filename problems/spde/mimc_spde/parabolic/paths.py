@@ -1,61 +1,34 @@
-"""A batch of paths on one mesh: advancing them, and reading their values."""
+"""A batch of paths on one mesh: its memory, and its steps through time."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mimc_core import Floats, Noise, SamplerError
-from mimc_kit.formulas import Formula
-from mimc_spde.parabolic import steps_kernel
-from mimc_spde.parabolic.equation import Equation
-from mimc_spde.parabolic.rows_kernel import WIDTH, aligned_zeros
-from mimc_spde.parabolic.scheme import Mesh, discretised, normals_a_draw
+from mimc_core import ConfigError, Floats
+from mimc_kit.formulas import derivatives
+from mimc_kit.formulas.jumps import averages, without_point_masses
+from mimc_kit.formulas.tree import evaluate, names_in
+from mimc_spde.parabolic.equation import BlowUp
+from mimc_spde.parabolic.program import LANES, ROWS, Callback, Register
+from mimc_spde.parabolic.program_kernel import march
+from mimc_spde.parabolic.rows_kernel import WIDTH, aligned_zeros, transformed
+from mimc_spde.parabolic.scheme import END, START, Scheme
 
-_NORMALS_AT_ONCE = 2**15  # for each path, which bounds the memory however many steps there are
-_COMPILED_BLOCK = 2**10  # nodes times lanes: few, to stay in the nearest cache,
+_COMPILED_BLOCK = 2**9  # nodes times lanes: few, to stay in the nearest cache,
 _PYTHON_BLOCK = 2**15  # or many, to spread the cost of a call
+_MOST_KEPT = 2**16  # numbers of a mesh's constants. Beyond it, filling them in costs little
 _RUNAWAY = 1e10
 
 
-class BlowUp(SamplerError):
-    """A path that left the finite numbers."""
+class Steps(NamedTuple):
+    """Equal steps, ready to be taken."""
 
-
-def solved(equation: Equation, meshes: Sequence[Mesh], noise: Noise) -> list["Paths"]:
-    """The paths at time T on each mesh, all driven by the noise of the first, the finest."""
-    batches = [Paths(equation, mesh, meshes[0], noise.size) for mesh in meshes]
-    draws_before = 0
-    for normals in _normals(equation, meshes[0], noise):
-        for paths in batches:
-            paths.advance(normals, draws_before)
-        draws_before += normals.shape[1]
-    return batches
-
-
-def _normals(equation: Equation, finest: Mesh, noise: Noise) -> Iterator[Floats]:
-    """Standard normals of shape (paths, steps, modes), for one stretch of time after another.
-
-    Diffusion forgets, so the last steps matter most, and get the first Sobol' dimensions.
-    """
-    count = normals_a_draw(equation, finest)
-    stretch = max(_NORMALS_AT_ONCE // count, 1)
-
-    def drawn(steps: int) -> Floats:
-        if not equation.has_noise:
-            return np.zeros((noise.size, steps, 1))
-        if equation.spectrum is None:
-            return noise.brownian(steps, steps).reshape(noise.size, steps, 1)
-        normals = noise.normal(steps * count).reshape(noise.size, steps, count)
-        return normals[:, ::-1].copy() if noise.replicates > 1 else normals
-
-    earlier = max(finest.steps - stretch, 0)
-    last = drawn(finest.steps - earlier)
-    for first in range(0, earlier, stretch):
-        yield drawn(min(stretch, earlier - first))
-    yield last
+    times: Floats
+    """At their ends."""
+    moments: dict[str, Floats]
+    scalars: Floats
 
 
 def _lanes(paths: int, nodes: int, block: int) -> int:
@@ -66,78 +39,151 @@ def _lanes(paths: int, nodes: int, block: int) -> int:
 
 
 class Paths:
-    """It is a `Solution` for `Quantities`."""
+    """Arrays have an axis for each of the mesh's, and a last one for the paths.
 
-    def __init__(self, equation: Equation, mesh: Mesh, finest: Mesh, size: int) -> None:
-        self._equation, self._mesh, self._size = equation, mesh, size
-        self._scheme, initial, self._drift, self._volatility = discretised(equation, mesh, finest)
-        terms = equation.drift, equation.volatility
-        self._is_compiled = all(isinstance(each, Formula) for each in terms)
-        lanes = _lanes(size, mesh.nodes, _COMPILED_BLOCK if self._is_compiled else _PYTHON_BLOCK)
-        self._modes, self._noises = aligned_zeros(2, -(-size // lanes), mesh.nodes, lanes)
-        self._modes[:] = initial[:, np.newaxis]
-        self._scratch = aligned_zeros(4, mesh.nodes, lanes)
+    So do those in `random`: the inputs and the field.
+    """
 
-    def advance(self, normals: Floats, draws_before: int) -> None:
-        scheme, terms = self._scheme, (self._drift, self._volatility)
-        first = draws_before // scheme.draws_a_step
-        last = (draws_before + normals.shape[1]) // scheme.draws_a_step
-        times = scheme.step * np.arange(first, max(last, first + 1) + 1)
-        arrays = normals, draws_before, self._modes, self._noises, self._scratch
-        if self._is_compiled:
-            programs = [each.program(times) for each in terms]
-            step = steps_kernel.march_compiled((scheme, *programs, *arrays))
+    def __init__(self, scheme: Scheme, size: int, random: Mapping[str, Floats], steps: int) -> None:
+        self.scheme, self.size, self.random, self._steps = scheme, size, random, steps
+        self._cells = scheme.mesh.cells
+        block = _PYTHON_BLOCK if scheme.equation.functions else _COMPILED_BLOCK
+        self._lanes = _lanes(size, math.prod(self._cells), block)
+        self._program = scheme.program(self._lanes // WIDTH)
+        machine, self._blocks = self._program.machine, -(-size // self._lanes)
+        self._memory = aligned_zeros((machine.shared + self._blocks * machine.own) * WIDTH)
+        self._lengths = math.nan, math.nan
+        self._known: dict[str, Any] = {}
+        for name in scheme.equation.names:
+            if scheme.initial[name] != 0.0:
+                self._fill(self._program.states[name], self._initial(name))
+
+    def _view(self, register: Register) -> Floats:
+        """Of shape (blocks, *cells, lanes), with 1 for the axes along which it does not vary."""
+        machine, size = self._program.machine, self._program.size(register.shape) * WIDTH
+        if register.start < machine.shared:
+            blocks, start = self._memory[np.newaxis], register.start * WIDTH
         else:
-            march: Any = steps_kernel.march
-            step = march.py_func(scheme, *[each.evaluator(times) for each in terms], *arrays)
-        if step >= 0:
-            raise self._lost(self._scratch[0], times[step] + scheme.step / 2)
+            blocks = self._memory[machine.shared * WIDTH :].reshape(self._blocks, -1)
+            start = (register.start - machine.shared) * WIDTH
+        cells = self._cells if register.shape & ROWS else (1,) * len(self._cells)
+        return blocks[:, start : start + size].reshape(len(blocks), *cells, -1)
 
-    def _lost(self, u: Floats, t: float) -> BlowUp:
-        for key, term in (("drift", self._drift), ("volatility", self._volatility)):
-            values = np.stack([term.at_nodes(path, t) for path in u.T], axis=1)
-            # A nan may also be the difference of two overflows, where u has run away.
-            undefined = np.isnan(values) & (np.abs(u) < _RUNAWAY)
-            if undefined.any():
-                return BlowUp(
-                    f"the {key} is undefined at u = {u[undefined][0]:.3g}, which a path reached at "
-                    f"t = {t:.3g}. Steps can leave a range that the true solution keeps to, so "
-                    "define it for every u, as sqrt(max(u, 0)) is"
-                )
-        return BlowUp(
-            f"the solution blew up at t = {t:.3g} with a time step of {self._scheme.step:.3g}. "
-            f"Shorten the time step: set problem.steps to {4 * self._mesh.steps} or more. If it "
-            "then blows up at about the same time, so does the equation itself"
+    def _fill(self, register: Register, values: Any) -> None:
+        if register.shape & LANES and self.size > 1 and np.shape(values)[-1:] == (self.size,):
+            paths = np.arange(self._blocks * self._lanes).clip(max=self.size - 1)
+            values = np.array(values, ndmin=len(self._cells) + 1)[..., paths]
+            values = np.moveaxis(values.reshape(*values.shape[:-1], self._blocks, -1), -2, 0)
+        self._view(register)[:] = values
+
+    def _initial(self, name: str) -> Floats:
+        tree, places = self.scheme.initial[name], self.scheme.places
+        if names_in(tree) <= places.keys():
+            values = np.broadcast_to(evaluate(tree, places), self._cells)[..., np.newaxis]
+        else:
+            known = {key: each[..., np.newaxis] for key, each in places.items()}
+            values = np.broadcast_to(
+                evaluate(tree, known | dict(self.random)), (*self._cells, self.size)
+            )
+        if not np.isfinite(values).all():
+            key = f"{self.scheme.equation[name].prefix}initial"
+            raise ConfigError("it is not finite everywhere in the domain", key)
+        weights = self.scheme.weights_of(name)
+        modes: Floats = weights.kept * transformed(
+            values, [axis.transform for axis in weights.axes]
         )
+        return modes
 
-    @property
-    def nodes(self) -> Sequence[Floats]:
-        return [axis.nodes for axis in self._mesh.axes]
+    def read(self, name: str, in_cells: bool) -> Floats:
+        """An unknown's modes or values, with the paths first."""
+        blocks = self._view(self._program.states[name])
+        if in_cells:
+            transforms = [axis.transform for axis in self.scheme.weights_of(name).axes]
+            blocks = transformed(blocks, transforms, back=True)
+        by_path = blocks.transpose(0, -1, *range(1, blocks.ndim - 1))
+        return np.ascontiguousarray(by_path).reshape(-1, *self._cells)[: self.size]
 
-    @property
-    def weights(self) -> Sequence[Floats]:
-        return [np.full(axis.cells, axis.width) for axis in self._mesh.axes]
+    def prepared(self, times: Floats, step: float, draw: float) -> Steps:
+        """For the steps between `times`. Terms are taken in the middle of each."""
+        if (step, draw) != self._lengths:
+            self._load_constants(step, draw)
+        moments = {"t": (times[:-1] + times[1:]) / 2, START: times[:-1], END: times[1:]}
+        moments |= {
+            name: averages(each, {"t": times}) for name, each in self.scheme.time_jumps.items()
+        }
+        scalars = np.zeros((len(times), len(self._program.scalars)))
+        for column, node in zip(scalars.T, self._program.scalars, strict=True):
+            column[:-1] = evaluate(node, moments)
+        return Steps(times, moments, scalars)
 
-    def at_nodes(self, name: str) -> Floats:
-        return self._at_nodes
+    def _load_constants(self, step: float, draw: float) -> None:
+        self._lengths, self._known = (step, draw), self.scheme.known(step, draw, self.random)
+        program = self._program
+        shared, (lengths, image) = self._memory[: program.shared_constants * WIDTH], program.latest
+        if is_kept := lengths == self._lengths:
+            shared[:] = image
+        for (node, _), register in program.constants.items():
+            if not is_kept or register.start >= program.shared_constants:
+                self._fill(register, evaluate(node, self._known))
+        if not is_kept and shared.size <= _MOST_KEPT:
+            program.latest = self._lengths, shared.copy()
 
-    def on_grid(self, name: str, axes: Sequence[Floats]) -> Floats:
-        """The sum of the modes, with no interpolation."""
-        values: Floats = self._modes.transpose(0, 2, 1).reshape(-1, *self._shape)[: self._size]
-        for axis, points in zip(self._mesh.axes, axes, strict=True):
-            modes = np.zeros((len(points), axis.cells))
-            modes[:, : axis.mode_count] = axis.modes_at(points) * math.sqrt(axis.width)
-            rows = np.ascontiguousarray(modes[:, axis.transform.modes] * axis.transform.signs)
-            # Not by BLAS, whose rounding depends on the size of the batch.
-            values = np.einsum("...m,pm->...p", np.moveaxis(values, 1, -1).copy(), rows)
-        return values
+    def advance(
+        self, steps: Steps, normals: Floats, draws: range, before: int, a_step: int
+    ) -> None:
+        """Through these `draws` of `normals`. The first of `steps` began `before` draws earlier."""
+        given = self._program.machine, self._memory, normals, steps.scalars
+        counts, position = (draws.start, draws.stop, before, a_step), (0, draws.start, -1)
+        while (position := march((*given, counts, position)))[2] >= 0:
+            block, draw, line = position
+            step = (before + draw) // a_step
+            if line not in self._program.callbacks:
+                t = float(steps.moments["t"][step])
+                raise BlowUp(self._inquest(block, t), t)
+            now = {name: each[step] for name, each in steps.moments.items()}
+            self._call(self._program.callbacks[line], block, now)
+            position = block, draw, line + 1
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return tuple(axis.cells for axis in self._mesh.axes)
+    def _in_block(self, block: int) -> dict[str, Floats]:
+        paths = (block * self._lanes + np.arange(self._lanes)).clip(max=self.size - 1)
+        return {name: each[..., paths] for name, each in self.random.items()}
 
-    @cached_property
-    def _at_nodes(self) -> Floats:
-        values = np.empty((self._size, self._mesh.nodes))
-        steps_kernel.values_at_nodes(self._modes, self._scheme.axes, self._scratch[0], values)
-        return values.reshape(self._size, *self._shape)
+    def _call(self, callback: Callback, block: int, now: Mapping[str, float]) -> None:
+        known = {**self._known, **self._in_block(block), **now}
+        arguments = [
+            self._view(each)[0] if isinstance(each, Register) else evaluate(each, known)
+            for each in callback.arguments
+        ]
+        self._view(callback.target)[0] = callback.function(*arguments)
+
+    def _inquest(self, block: int, t: float) -> str:
+        """Why a path of `block` was lost."""
+        equation, watched = self.scheme.equation, self._program.watched
+        known = {**self._known, **self._in_block(block), "t": t}
+        shape = (*self._cells, self._lanes)
+        for name, node in self.scheme.values.items():
+            known[name] = self._view(watched[node])[0] if node in watched else np.zeros(shape)
+        # A nan may also be the difference of two overflows, where u has run away.
+        is_tame = np.all([np.abs(known[name]) < _RUNAWAY for name in equation.names], axis=0)
+        for u in equation.unknowns:
+            for key, node in u.terms():
+                if key.endswith("initial") or derivatives.order(node):
+                    continue
+                values = np.broadcast_to(evaluate(without_point_masses(node), known), shape)
+                is_negative = (values < 0) & key.endswith("diffusion")
+                if (bad := (np.isnan(values) | is_negative) & is_tame).any():
+                    state = ", ".join(
+                        f"{name} = {known[name][bad][0]:.3g}" for name in equation.names
+                    )
+                    fault = "negative" if is_negative[bad][0] else "undefined"
+                    return (
+                        f"the {key} is {fault} at {state}, which a path reached at t = {t:.3g}. "
+                        "Steps can leave a range that the true solution keeps to, so define it "
+                        "for every u, as sqrt(max(u, 0)) is"
+                    )
+        return (
+            f"the solution blew up at t = {t:.3g} with a time step of {self._lengths[0]:.3g}. "
+            f"Shorten the time step: set problem.steps to {4 * self._steps} or more. If it "
+            "then blows up at about the same time, so does the equation itself, unless its "
+            "derivatives need more problem.cells"
+        )

@@ -1,139 +1,257 @@
-"""A semilinear parabolic equation, as a sampler."""
+"""An evolution equation, as a sampler."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
+import numpy as np
 
 import mimc_core as mimc
-from mimc_core import ConfigError, Index
-from mimc_kit.formulas import checked_parameters, term
-from mimc_kit.names import one_of
-from mimc_kit.numbers import LARGEST, for_each_axis, moderate, whole
-from mimc_spde.box import as_box
-from mimc_spde.parabolic.axis import BOUNDARIES
-from mimc_spde.parabolic.coarsest import coarsest_cells, coarsest_steps
-from mimc_spde.parabolic.equation import AXIS_NAMES, Equation
-from mimc_spde.parabolic.spectrum import as_spectrum, wave_number_names
-from mimc_spde.quantities import REDUCTIONS, Quantities, by_index
+from mimc_core import ConfigError, Floats, Index
+from mimc_kit.formulas.mixing import check_samples_apart
+from mimc_kit.numbers import for_each_axis, increasing_numbers, whole
+from mimc_spde.box import Cells
+from mimc_spde.cell_fields import Embedded, Expanded, check_use, on_cells
+from mimc_spde.parabolic import pilot
+from mimc_spde.parabolic.coarsest import Detail
+from mimc_spde.parabolic.equation import Equation
+from mimc_spde.parabolic.frozen import Frozen
+from mimc_spde.parabolic.posedness import check_equation, check_quantities
+from mimc_spde.parabolic.reading import ALONE, field_users, read_equation
+from mimc_spde.parabolic.splitting import Splitting
+from mimc_spde.parabolic.task import Task
+from mimc_spde.quantities import Quantities
+from mimc_spde.resolution import FEWEST, hidden_warning
+from mimc_spde.sides import flux_names
 
 _MOST_NODES = 2**18
 _MOST_STEPS = 2**30
-_NODES_AT_ONCE = 2**20
+_MOST_TIMES = 1025
+_NODES_AT_ONCE = 2**17  # larger arrays leave the cache, and are mapped anew for each batch
 
 Given = float | str | Callable[..., Any]
 
 
-class _Setup(NamedTuple):
-    equation: Equation
-    quantities: Quantities
-    cells: tuple[int, ...]
-    steps: int
-
-
 @attrs.frozen(kw_only=True, eq=False)
 class SPDE(mimc.Sampler):
-    """A quantity of u(T), where du = (diffusion * Laplacian u + drift) dt + volatility dW.
+    """A quantity of du = (div(diffusion grad u) + drift) dt + volatility dW, or of a system.
 
-    Its directions are each axis of the domain, along which a level doubles the modes, and time.
+    Its directions are each axis of the domain, along which a level doubles the cells, and time.
+    A smooth `field` adds one more, for the terms of its expansion.
     """
 
     batch_multiple = 8
+    uses_every_level = True
 
     domain: Any = (0.0, 1.0)
     T: float = 1.0
-    diffusion: float = 1.0
-    drift: Given = 0.0
-    volatility: Given = 1.0
+    diffusion: Given = ALONE["diffusion"]
+    drift: Given = ALONE["drift"]
+    volatility: Given = ALONE["volatility"]
     spectrum: Given = "white"
-    boundary: str | Sequence[str] = "dirichlet"
-    initial: Given = 0.0
+    boundary: Any = "dirichlet"
+    initial: Given = ALONE["initial"]
+    unknowns: Any = None
     quantity: Any = "integral(u**2)"
+    times: Any = None
+    field: Any = None
+    inputs: Any = attrs.field(factory=dict)
     parameters: Mapping[str, float] = attrs.field(factory=dict)
     cells: int | Sequence[int] | None = None
     steps: int | None = None
+    terms: int | str | None = None
     time_refinement: int = 2
     points: int | None = None
-    _setup: _Setup = attrs.field(init=False, repr=False)
+
+    _task: Task = attrs.field(init=False, repr=False)
+    _detail: Detail = attrs.field(init=False, repr=False)
+    _coarsest: tuple[Cells, int] = attrs.field(init=False, repr=False)
+    _z: Expanded | Embedded | None = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        box = as_box(self.domain, most_axes=len(AXIS_NAMES))
-        names = AXIS_NAMES[: len(box)]
-        taken = ["u", "t", *names, *wave_number_names(len(box)), *REDUCTIONS]
-        parameters = checked_parameters(self.parameters, taken)
-        boundaries = for_each_axis("boundary", self.boundary, len(box))
-        equation = Equation(
-            box=box,
-            boundaries=tuple(one_of("boundary", each, BOUNDARIES) for each in boundaries),
-            T=_positive("T", self.T),
-            diffusion=_positive("diffusion", self.diffusion),
-            drift=term(self.drift, "drift", ["u", *names, "t"], parameters),
-            volatility=term(self.volatility, "volatility", ["u", *names, "t"], parameters),
-            initial=term(self.initial, "initial", names, parameters),
-            spectrum=as_spectrum(self.spectrum, len(box), parameters),
-        )
-        if equation.spectrum is not None and equation.has_noise:
-            equation.spectrum.check_solution_exists(len(box))
-        at_end = {**parameters, "t": equation.T}
-        quantities = Quantities(self.quantity, box, names, at_end, points=self.points)
         if self.time_refinement not in (2, 4):
             raise ConfigError.expected("time_refinement", "2 or 4", self.time_refinement)
-        cells = coarsest_cells(equation, quantities.integrands())
-        if self.cells is not None:
-            cells = tuple(map(_cells, for_each_axis("cells", self.cells, len(box))))
-        steps = coarsest_steps(equation) if self.steps is None else self.steps
+        equation, parameters = read_equation(self)
+        times, fluxes = self._read_times(equation.T), _fluxes(equation)
+        quantities = Quantities(
+            self.quantity,
+            equation.box,
+            equation.axis_names,
+            parameters,
+            unknowns=equation.names,
+            fields=["z"] * bool(equation.field),
+            scalars=equation.inputs.names,
+            fluxes=fluxes,
+            points=self.points,
+            T=equation.T,
+            times=times,
+        )
+        users = field_users(equation) + ["quantity"] * ("z" in quantities.variables)
+        check_use(self.field, self.terms, users if equation.field else [], "diffusion")
+        splitting = Splitting(equation, wants_flux=not quantities.variables.isdisjoint(fluxes))
+        smoothness = check_equation(splitting, frozen := Frozen(equation))
+        check_quantities(equation, smoothness, quantities, fluxes)
+        object.__setattr__(self, "_task", Task(splitting, quantities, fluxes, times))
+        object.__setattr__(
+            self, "_detail", Detail(splitting, frozen, quantities, times, smoothness)
+        )
+        cells, steps = self._read_mesh(len(equation.box))
+        for function in equation.functions:
+            check_samples_apart(function, cells, False, equation.inputs.names)
+        quantities.check_functions(cells)
+        if splitting.has_explicit_feedback and not equation.is_semilinear:
+            cells, steps = self._tried(
+                cells, steps, [each for each in smoothness if smoothness[each] > 0]
+            )
+        object.__setattr__(self, "_coarsest", (cells, steps))
+        object.__setattr__(
+            self, "_z", equation.field and on_cells(equation.field, self.terms, cells)
+        )
+
+    def _read_times(self, T: float) -> tuple[float, ...]:
+        if self.times is None:
+            return ()
+        times = increasing_numbers(
+            "times", self.times, f"times from 0 to T = {T:g}", lambda t: 0 <= t <= T * (1 + 1e-12)
+        )
+        if len(times) > _MOST_TIMES or not times[-1]:
+            raise ConfigError.expected(
+                "times", f"at most {_MOST_TIMES}, and one after 0", self.times
+            )
+        return times
+
+    def _read_mesh(self, axes: int) -> tuple[Cells, int]:
+        if self.cells is None:
+            cells = self._detail.cells()
+        else:
+            cells = tuple(map(_cells, for_each_axis("cells", self.cells, axes)))
+        if math.prod(cells) > _MOST_NODES:
+            raise ConfigError(f"asks for {cells} cells, and the most is {_MOST_NODES:,}", "cells")
+        steps = self._detail.steps() if self.steps is None else self.steps
         if not 1 <= steps <= _MOST_STEPS or steps % 1:
             what = f"from 1 to {_MOST_STEPS:,} time steps (by default about T * diffusion / size^2)"
             raise ConfigError.expected("steps", what, steps)
-        object.__setattr__(self, "_setup", _Setup(equation, quantities, cells, int(steps)))
+        return cells, int(steps)
+
+    def _tried(self, cells: Cells, steps: int, names: list[str]) -> tuple[Cells, int]:
+        """The mesh after trial solves, as far as the config leaves it open."""
+        splitting = self._task.splitting
+        equation = splitting.equation
+        if not names or None not in (self.cells, self.steps):
+            return cells, steps
+        sizes = [f"mean({name}^2)" for name in names]
+        measures = Quantities(sizes, equation.box, equation.axis_names, {}, unknowns=equation.names)
+        task = Task(splitting, measures, {}, self._task.times[-1:])
+
+        def mean_squares(meshes: list[tuple[Cells, int]]) -> Floats:
+            field = on_cells(equation.field, self.terms, cells) if equation.field else None
+            common = math.gcd(*(count for _, count in meshes))
+            parted = [(cells, count // common) for cells, count in meshes]
+            values = task.solved(
+                parted, common, mimc.Noise(pilot.PATHS), field, [(0,)] * len(meshes)
+            )
+            return np.reshape(values, (len(meshes), -1, len(names)))
+
+        tie = 4 ** (len(cells) * splitting.ties_steps)
+        return pilot.tried(mean_squares, cells, steps, self.cells is None, self.steps is None, tie)
+
+    def chosen_options(self) -> dict[str, Any]:
+        chosen = {"cells": list(self._coarsest[0]), "steps": self._coarsest[1]}
+        return {key: value for key, value in chosen.items() if getattr(self, key) is None}
+
+    def with_stored_options(self, stored: Mapping[str, Any]) -> "SPDE":
+        earlier: dict[str, Callable[[], Any]] = {
+            "cells": lambda: list(self._detail.dominant_cells()),
+            "steps": self._detail.dominant_steps,
+        }
+        pinned = {key: stored.get(key) or earlier[key]() for key in self.chosen_options()}
+        return attrs.evolve(self, **pinned) if pinned else self
 
     @property
     def ndim(self) -> int:  # type: ignore[override]
-        return len(self._setup.cells) + 1
-
-    def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Any:
-        from mimc_spde.parabolic.paths import solved
-        from mimc_spde.parabolic.scheme import Mesh
-
-        equation, quantities, *_ = self._setup
-        meshes = [Mesh(equation.axes(self._cells(at)), self._steps(at)) for at in indices]
-        return by_index([quantities(each, noise.size) for each in solved(equation, meshes, noise)])
-
-    def _cells(self, index: Index) -> list[int]:
-        return [cells << level for cells, level in zip(self._setup.cells, index, strict=False)]
-
-    def _steps(self, index: Index) -> int:
-        return self._setup.steps * int(int(self.time_refinement) ** index[-1])
-
-    def work(self, index: Index) -> float:
-        return float(math.prod(self._cells(index)) * self._steps(index))
-
-    def last_levels(self) -> Sequence[int | None]:
-        return [None] * (self.ndim - 1) + [0 if self._setup.equation.is_exact_in_time else None]
-
-    def output_names(self) -> Sequence[str] | None:
-        return self._setup.quantities.names()
-
-    def coordinates(self) -> Any:
-        return self._setup.quantities.coordinates()
+        return len(self.direction_names())
 
     def direction_names(self) -> Sequence[str]:
-        return (*self._setup.equation.axis_names, "time")
+        names = self._task.splitting.equation.axis_names
+        return (*names, "time", *["terms"] * isinstance(self._z, Expanded))
+
+    def sample(self, indices: Sequence[Index], noise: mimc.Noise) -> Any:
+        meshes = [self._mesh(index) for index in indices]
+        return self._task.solved(meshes, self._coarsest[1], noise, self._z, indices)
+
+    def _mesh(self, index: Index) -> tuple[Cells, int]:
+        """The cells, and the parts into which each of the coarsest steps is cut."""
+        cells = tuple(n << level for n, level in zip(self._coarsest[0], index, strict=False))
+        parts = int(self.time_refinement) ** index[len(cells)]
+        return cells, int(parts * 4 ** (self._task.splitting.ties_steps * sum(index[: len(cells)])))
+
+    def _steps(self, index: Index) -> int:
+        return self._task.all_steps(self._coarsest[1], self._mesh(index)[1])
+
+    def work(self, index: Index) -> float:
+        cells, unknowns = self._mesh(index)[0], len(self._task.splitting.rows)
+        of_field = self._z.work(cells, index) if self._z else 0.0
+        return float(math.prod(cells) * self._steps(index) * unknowns) + of_field
+
+    def last_levels(self) -> Sequence[int | None]:
+        in_time = 0 if self._detail.is_exact_in_time else None
+        return [
+            *[None] * len(self._coarsest[0]),
+            in_time,
+            *(self._z.last_levels() if self._z else []),
+        ]
+
+    def output_names(self) -> Sequence[str] | None:
+        return self._task.quantities.names()
+
+    def coordinates(self) -> Any:
+        return self._task.quantities.coordinates()
 
     def check_index(self, index: Index) -> None:
         if len(index) != self.ndim or min(index) < 0:
             raise ConfigError.expected("index", f"{self.ndim} levels of at least 0", index)
-        if math.prod(self._cells(index)) > _MOST_NODES or self._steps(index) > _MOST_STEPS:
+        if (
+            math.prod(cells := self._mesh(index)[0]) > _MOST_NODES
+            or self._steps(index) > _MOST_STEPS
+        ):
             what = f"a mesh of at most {_MOST_NODES:,} cells and {_MOST_STEPS:,} steps"
             raise ConfigError.expected("index", what, index)
+        if self._z:
+            self._z.check(cells, index)
+
+    def index_warnings(self, indices: Sequence[Index]) -> Sequence[str]:
+        if not indices:
+            return []
+        cells, parts = self._mesh(tuple(map(max, zip(*indices, strict=True))))
+        reached = [*((n, "cells") for n in cells), (parts * self._coarsest[1], "steps")]
+        warnings = []
+        for name, (count, unit), needs in zip(
+            self.direction_names(), reached, self._detail.needs, strict=False
+        ):
+            key, most = max(needs, key=lambda need: need[1], default=("", 0))
+            if most > max(count, FEWEST):
+                warnings.append(
+                    hidden_warning(key, name, f"{count} {unit}", f"Raise `{unit}` to {most}.")
+                )
+        return warnings
 
     def max_batch(self, index: Index) -> int:
-        return max(_NODES_AT_ONCE // math.prod(self._cells(index)), self.batch_multiple)
+        cells, unknowns = self._mesh(index)[0], len(self._task.splitting.rows)
+        normals = self._z.normals(cells, index) if self._z else 0
+        fitting = int(_NODES_AT_ONCE // (math.prod(cells) * unknowns + normals))
+        return max(fitting, self.batch_multiple * (1 + (math.prod(cells) <= _MOST_NODES // 4)))
 
 
-def _positive(key: str, value: Any) -> float:
-    return moderate(key, value, "a positive number", lambda x: x >= 1 / LARGEST)
+def _fluxes(equation: Equation) -> dict[str, tuple[str, int]]:
+    """The unknown and the side of each. Where there is one unknown, its name may be left out."""
+    spellings = [(u, u.name) for u in equation.unknowns]
+    spellings += [(equation.unknowns[0], "")] * (len(spellings) == 1)
+    return {
+        name: (u.name, side)
+        for u, word in spellings
+        for name, side in flux_names(u.sides, word).items()
+    }
 
 
 def _cells(given: Any) -> int:

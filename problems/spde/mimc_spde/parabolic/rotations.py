@@ -1,6 +1,6 @@
 """The orthonormal sine, cosine and Fourier transforms, each as a list of rotations of two rows.
 
-One small loop then does all three for many paths at once, and undoes them by going backwards.
+One small loop then does them all for many paths at once, and undoes them by going backwards.
 A DCT-II splits into a DCT-II and a DCT-IV of half the size, and a DCT-IV into two DCT-IIs.
 
 Inside this module a row is numbered from 1, and a minus sign says that it holds the negated value.
@@ -28,16 +28,17 @@ class Transform(NamedTuple):
     """In the end each row holds the coefficient of one mode, times a sign."""
 
 
-IDENTITY = Transform(
-    np.empty((0, 2), np.int64), np.empty((0, 4)), np.zeros(1, np.int64), np.ones(1)
-)
-
-
 @lru_cache(maxsize=64)
 def transform(boundary: str, cells: int) -> Transform:
     """From values at the centres of `cells` cells, a power of two, to coefficients of modes."""
     factors = _Factors()
-    split = {"dirichlet": factors.sine, "neumann": factors.cosine, "periodic": factors.fourier}
+    split = {
+        "dirichlet": factors.sine,
+        "neumann": factors.cosine,
+        "periodic": factors.fourier,
+        "neumann-dirichlet": factors.odd_cosine,
+        "dirichlet-neumann": factors.odd_sine,
+    }
     rows = split[boundary](np.arange(1, cells + 1))
     modes = np.argsort(np.abs(rows))
     order = _by_depth(factors.pairs, cells)
@@ -95,6 +96,10 @@ class _Factors:
         """The modes 1, sin(2 pi x), cos(2 pi x), sin(4 pi x), ..."""
         sums, differences = self.folded(rows)
         return _interleaved(self.cosine(sums), self.sine(differences))
+
+    def odd_sine(self, rows: Integers) -> Integers:
+        """DST-IV: the modes sin(pi (n + 1/2) x)."""
+        return _alternating(self.odd_cosine(rows[..., ::-1]))
 
     def odd_cosine(self, rows: Integers) -> Integers:
         """DCT-IV: the modes cos(pi (n + 1/2) x)."""

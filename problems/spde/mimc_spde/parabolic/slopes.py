@@ -8,6 +8,8 @@ import numpy as np
 from mimc_kit.formulas.tree import MULTIPLIED_POWERS, Call, Node, evaluate, variables_in
 
 NOWHERE = -1.0
+OTHER = "(other)"
+"""Stands for whatever is free of u and has no known bound."""
 _RADII = 2.0 ** np.arange(-20, 40, 0.125)
 
 
@@ -20,10 +22,12 @@ def gentle_radius(drift: Node, places: Mapping[str, Any], T: float, step: float)
 
 def _bounds(node: Node, places: Mapping[str, Any], T: float) -> tuple[Any, Any]:
     """Bounds on |f| and |df/du| within each of the radii. They are inf or nan if none is known."""
+    if isinstance(node, Call) and callable(node.name):
+        return np.float64(np.inf), np.inf
     if variables_in(node) <= places.keys():
         return np.max(np.abs(evaluate(node, places))), 0.0
     if not isinstance(node, Call):
-        return (_RADII, 1.0) if node == "u" else (np.float64(T), 0.0)
+        return (_RADII, 1.0) if node == "u" else (np.float64(T if node != OTHER else 1e300), 0.0)
     name, arguments = node
     if name == "/" and variables_in(arguments[1]) <= places.keys():
         name, arguments = "*", (arguments[0], Call("/", (1.0, arguments[1])))

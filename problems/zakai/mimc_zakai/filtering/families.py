@@ -1,4 +1,4 @@
-"""Coefficients and densities that a config can name."""
+"""Coefficients and densities that a config can name or type."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,6 +10,9 @@ import numpy as np
 
 from mimc_core import ConfigError, Floats
 from mimc_kit.distributions import parameters_of
+from mimc_kit.formulas import Formula, term
+from mimc_kit.formulas.algebra import is_affine, slope
+from mimc_kit.formulas.tree import Node
 from mimc_kit.names import one_of, respelled
 from mimc_kit.numbers import moderate, number, positive
 
@@ -67,14 +70,35 @@ COEFFICIENTS: dict[str, Any] = {"linear": Linear, "power": Power, "tanh": Tanh}
 DENSITIES: dict[str, Any] = {"normal": Normal, "uniform": Uniform}
 
 
-def function_of(key: str, value: object, families: Mapping[str, Any]) -> Function:
-    """`value` as a function of x: it may be one, or a table that names one of `families`."""
+@attrs.frozen
+class Typed:
+    tree: Node
+
+    def __call__(self, x: Floats) -> Any:
+        return Formula(self.tree)(x=x)
+
+
+def function_of(
+    key: str, value: object, families: Mapping[str, Any], parameters: Mapping[str, float]
+) -> Function:
+    """`value` as a function of x: it may be one, a formula, or a table that names a family."""
     if callable(value):
         return value
+    if isinstance(value, str):
+        tree = term(value, key, ["x"], parameters).tree
+        if families is not COEFFICIENTS or not is_affine(tree, ["x"]):
+            return Typed(tree)
+        line = (Typed(each)(np.zeros(())) for each in (tree, slope(tree, "x")))
+        # As a family, it has a known answer.
+        return Linear(
+            *(moderate(key, float(each), "finite values", math.isfinite) for each in line)
+        )
     if isinstance(value, Real) and families is COEFFICIENTS:
         return Linear(moderate(key, value, "a finite number", math.isfinite))
     if not isinstance(value, Mapping) or not isinstance(value.get("name"), str):
-        what = f"a function of x, or a table whose name is one of {', '.join(families)}"
+        what = (
+            f"a formula or a function of x, or a table whose name is one of {', '.join(families)}"
+        )
         raise ConfigError.expected(key, what, value)
     options = dict(value)
     name = one_of(f"{key}.name", options.pop("name"), families)

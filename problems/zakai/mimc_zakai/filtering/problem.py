@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats, Index
+from mimc_kit.formulas import checked_parameters
 from mimc_kit.numbers import number
 from mimc_zakai.filtering.families import (
     COEFFICIENTS,
@@ -28,7 +29,7 @@ from mimc_zakai.mesh.timeline import Timeline
 from mimc_zakai.mesh.truncation import truncation_warnings
 from mimc_zakai.truth import LossLaw
 
-Coefficient = float | Mapping[str, Any] | Function
+Coefficient = float | str | Mapping[str, Any] | Function
 
 _COEFFICIENTS = ("drift", "sigma", "gamma")
 _PROBE_NODES = 200
@@ -45,8 +46,9 @@ class ZakaiFilter(LossProblem):
     drift: Coefficient = 0.081
     sigma: Coefficient = 0.8**0.5
     gamma: Coefficient = 0.2**0.5
-    density: Mapping[str, Any] | Function | None = None
+    density: str | Mapping[str, Any] | Function | None = None
     threshold: float = number(0.0)
+    parameters: Mapping[str, float] = attrs.field(factory=dict, hash=False)
 
     def __attrs_post_init__(self) -> None:
         if self.x_max <= self.x_min:
@@ -72,11 +74,15 @@ class ZakaiFilter(LossProblem):
 
     @cached_property
     def _functions(self) -> list[Function]:
-        return [function_of(key, getattr(self, key), COEFFICIENTS) for key in _COEFFICIENTS]
+        return [self._function(key, COEFFICIENTS) for key in _COEFFICIENTS]
+
+    def _function(self, key: str, families: Mapping[str, Any]) -> Function:
+        parameters = checked_parameters(self.parameters, ["x"])
+        return function_of(key, getattr(self, key), families, parameters)
 
     @cached_property
     def _density(self) -> Function | None:
-        return None if self.density is None else function_of("density", self.density, DENSITIES)
+        return None if self.density is None else self._function("density", DENSITIES)
 
     @cached_property
     def _probe_grid(self) -> Grid:

@@ -39,6 +39,7 @@ class Zakai2D(mimc.Sampler):
     """
 
     ndim = 3
+    uses_every_level = True
     batch_multiple = 8
 
     T: float = positive(1.0)

@@ -11,10 +11,11 @@ import numpy as np
 from mimc_core import ConfigError, Floats, Index, Noise
 from mimc_kit.names import respelled
 from mimc_kit.numbers import unquoted, whole
-from mimc_spde.box import Box
-from mimc_spde.elliptic.mesh import Cells, Mesh, neighbour_sums
+from mimc_spde.box import Box, Cells, Mesh
 from mimc_spde.fields import GaussianField
 from mimc_spde.fields.circulant import MOST_POINTS
+from mimc_spde.grids import neighbour_sums
+from mimc_spde.resolution import foreseeing_cells
 
 # A short expansion would leave a tail whose mean a run cannot tell from its noise, and finding
 # thousands of terms takes minutes. So it starts nearly complete, or the field is embedded.
@@ -132,14 +133,41 @@ def _as_typed(value: Any) -> Any:
     return unquoted(value.strip().lower()) if isinstance(value, str) else value
 
 
-def resolving_cells(field: GaussianField, least: int) -> Cells:
+def correlated_cells(field: GaussianField, least: int) -> Cells:
     """Along each axis, `least` doubled until neighbouring nodes are well correlated.
 
     On coarser meshes the cells are nearly independent. Their solutions then agree with each other,
     which looks like convergence, but not with the limit.
     """
     counts = least << np.arange(40)
-    axes = range(len(field.domain))
-    lags = ([1 / counts if other == axis else np.zeros(1) for other in axes] for axis in axes)
-    resolved = (field._correlation.on_grid(each).ravel() >= _LEAST_CORRELATION for each in lags)
+    resolved = (each >= _LEAST_CORRELATION for each in _correlations(field, counts))
     return tuple(int(counts[np.argmax(each) if each.any() else -1]) for each in resolved)
+
+
+def shortest_scale_cells(field: GaussianField) -> Cells:
+    """Along each axis, enough for the shortest of the field's scales, if it has several."""
+    correlations = _correlations(field, 1 << np.arange(40))
+    return tuple(foreseeing_cells(np.diff(each).clip(0)) for each in correlations)
+
+
+def _correlations(field: GaussianField, counts: Any) -> Iterator[Floats]:
+    """Along each axis, those of neighbouring nodes on meshes of `counts` cells."""
+    axes = range(len(field.domain))
+    for axis in axes:
+        lags = [1 / counts if other == axis else np.zeros(1) for other in axes]
+        yield field._correlation.on_grid(lags).ravel()
+
+
+def check_use(field: Any, terms: Any, users: Sequence[str], example: str) -> None:
+    """Refuse a `field` that no key uses, and the reverse. `users` are the keys that have z."""
+    if users and field is None:
+        raise ConfigError(
+            "z is the random field, so `field` must give its law, as in {covariance = "
+            '"exponential", length = 0.3}. The third coordinate is x3',
+            users[0],
+        )
+    if field is not None and not users:
+        advice = f'Use it, as in {example} = "exp(z)", or leave it out'
+        raise ConfigError(f"neither the equation nor a quantity has z. {advice}", "field")
+    if field is None and terms is not None:
+        raise ConfigError("counts the terms of a `field`, and there is none", "terms")
