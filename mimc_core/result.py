@@ -298,10 +298,10 @@ class Comparison(_Record):
 
 
 Reportable = Result | RatesResult | Comparison
-Measured = Result | RatesResult
+WithMoments = Result | RatesResult
 
 
-def form_of(result: Measured) -> Form:
+def form_of(result: WithMoments) -> Form:
     if isinstance(result, Result):
         return Form.of(result.estimate)
     return Form.of(result.indices[0].mean) if result.indices else Form()

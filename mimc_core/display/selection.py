@@ -10,7 +10,7 @@ from mimc_core.display.layout import Layout
 from mimc_core.display.settings import tolerances
 from mimc_core.indices import Floats
 from mimc_core.outputs import Form, Part, PerOutput, flat, named_axes
-from mimc_core.result import ComparisonRow, Measured, Plan, Result, form_of
+from mimc_core.result import ComparisonRow, Plan, Result, WithMoments, form_of
 
 FEW_OUTPUTS = 20
 """More than these are summarised, not listed."""
@@ -27,16 +27,16 @@ def value_at(values: PerOutput, position: int) -> float:
     return float((values if isinstance(values, list) else flat(values))[position])
 
 
-def _own_names(result: Measured) -> list[str] | None:
+def _own_names(result: WithMoments) -> list[str] | None:
     names = result.outputs
     return names if names and len(names) == form_of(result).size else None
 
 
-def output_names(result: Measured) -> list[str]:
+def output_names(result: WithMoments) -> list[str]:
     return _own_names(result) or form_of(result).labels()
 
 
-def output_name(result: Measured, position: int, in_full: bool = True) -> str:
+def output_name(result: WithMoments, position: int, in_full: bool = True) -> str:
     """With its coordinates, where it has some, and with its array's name if `in_full`."""
     if names := _own_names(result):
         return names[position]
@@ -57,7 +57,7 @@ def few_estimates(row: ComparisonRow) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
-def axes_of(result: Measured, part: Part) -> list[Axis]:
+def axes_of(result: WithMoments, part: Part) -> list[Axis]:
     given: Any = result.coordinates if isinstance(result, Result) else None
     if given is not None and form_of(result).names is not None:
         given = given.get(part.name)
@@ -70,7 +70,7 @@ def axes_of(result: Measured, part: Part) -> list[Axis]:
     ]
 
 
-def costliest(result: Measured) -> int:
+def costliest(result: WithMoments) -> int:
     """The output that set a run's cost, or that would at the rates' indices and one tolerance."""
     if isinstance(result, Result):
         return result.costliest
@@ -78,7 +78,7 @@ def costliest(result: Measured) -> int:
     return int(np.nansum(efforts, axis=0).argmax()) if efforts else 0
 
 
-def detailed(result: Measured) -> Sequence[int]:
+def detailed(result: WithMoments) -> Sequence[int]:
     """The outputs that get a table of their own."""
     size = form_of(result).size
     return range(size) if size <= FEW_OUTPUTS else [costliest(result)]
@@ -110,21 +110,21 @@ def hardest_outputs(result: Result) -> NDArray[np.intp]:
     return np.argsort(-np.nan_to_num(shares, nan=np.inf), kind="stable")
 
 
-def work_shares(result: Measured | Plan) -> Floats:
+def work_shares(result: WithMoments | Plan) -> Floats:
     """Each index's share of the work at all of them."""
     work: Floats = np.array([each.samples * each.cost for each in result.indices], dtype=float)
     return work / (float(work.sum()) or 1.0)
 
 
-def costliest_indices(result: Measured | Plan, number: int) -> list[int]:
+def costliest_indices(result: WithMoments | Plan, number: int) -> list[int]:
     """Their positions, in the result's own order."""
     return sorted(np.argsort(-work_shares(result), kind="stable")[:number].tolist())
 
 
-def refines_together(result: Measured) -> bool:
+def refines_together(result: WithMoments) -> bool:
     return bool(result.fitted_rates) and len(result.fitted_rates[0].mean) == 1
 
 
-def level_names(result: Measured) -> list[str]:
+def level_names(result: WithMoments) -> list[str]:
     """A name for each direction that the method refines separately."""
     return [", ".join(result.directions)] if refines_together(result) else result.directions

@@ -11,11 +11,11 @@ from mimc_core.outputs import flat
 from mimc_core.result import (
     Comparison,
     ComparisonRow,
-    Measured,
     Plan,
     RatesResult,
     Reportable,
     Result,
+    WithMoments,
     form_of,
 )
 
@@ -67,7 +67,7 @@ def outcome(result: Result) -> str:
     return f"{no}finished {_spent(result)} (budget: {budget}, no tolerance)"
 
 
-def _spent(result: Measured) -> str:
+def _spent(result: WithMoments) -> str:
     apart = f" and {duration(result.compile_seconds)} of compiling" * (result.compile_seconds > 0)
     work = f"work {result.work:.3g}"
     if isinstance(result, Result) and result.unused_work:
@@ -162,7 +162,7 @@ def notes_of(result: Reportable | Plan) -> list[str]:
     return run.notes if isinstance(run, Result) else []
 
 
-def differences_title(result: Measured, output: int) -> str:
+def differences_title(result: WithMoments, output: int) -> str:
     if form_of(result).size == 1:
         return "Differences"
     set_cost = isinstance(result, Result) and output == result.costliest
@@ -171,7 +171,7 @@ def differences_title(result: Measured, output: int) -> str:
     )
 
 
-def at_each_index(result: Measured) -> str:
+def at_each_index(result: WithMoments) -> str:
     if result.directions == ["l1"]:  # its one direction has no name
         return "by level"
     levels = "level" if len(result.directions) == 1 else "levels"
@@ -182,7 +182,7 @@ def plan_title(plan: Plan) -> str:
     return f"Predicted samples, {at_each_index(plan.pilot)}:"
 
 
-def rates_key(result: Measured) -> str:
+def rates_key(result: WithMoments) -> str:
     declared = " Declared rates are in brackets." if result.declared_rates else ""
     shown = [result.fitted_rates[n] for n in detailed(result) if result.fitted_rates]
     gaps = any(np.isnan([each.mean, *each.variance]).any() for each in shown)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mimc_core.indices import Floats
 from mimc_core.outputs import flat
-from mimc_core.result import Measured, Plan, RatesResult, Result, form_of
+from mimc_core.result import Plan, RatesResult, Result, WithMoments, form_of
 
 _MOST_LIMITS = 6
 _STATISTICS = {"std": "standard deviation", "cdf": "distribution function"}
@@ -45,7 +45,7 @@ def subject(config: Mapping[str, Any]) -> str:
     return f"{statistic_text(config)} of {config['problem']['name']}"
 
 
-def choices(result: Measured) -> str:
+def choices(result: WithMoments) -> str:
     config = result.config
     words = [f"method {config['method']}"]
     if "index_set" in config and not isinstance(result, RatesResult):  # rates sample a box
@@ -53,7 +53,7 @@ def choices(result: Measured) -> str:
     return ", ".join([*words, f"{config['sampling']} sampling", f"seed {config['seed']}"])
 
 
-def heading(result: Measured | Plan) -> str:
+def heading(result: WithMoments | Plan) -> str:
     run = result.pilot if isinstance(result, Plan) else result
     is_mean = statistic_text(run.config) == "mean"
     return f"{run.config['problem']['name'] if is_mean else subject(run.config)}: {choices(run)}"

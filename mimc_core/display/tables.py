@@ -17,7 +17,7 @@ from mimc_core.display.selection import (
 )
 from mimc_core.display.wording import count, duration, index_text, percent, rounded
 from mimc_core.outputs import flat
-from mimc_core.result import Comparison, Measured, Plan, Result, form_of
+from mimc_core.result import Comparison, Plan, Result, WithMoments, form_of
 from mimc_core.sampler import Rates
 
 
@@ -102,7 +102,7 @@ def failures(result: Result) -> Table:
     ]
 
 
-def indices(result: Measured, output: int) -> Table:
+def indices(result: WithMoments, output: int) -> Table:
     moments = ["mean", "std error", "variance", "kurtosis"]
     rows = [["index", "samples", *moments, "cost", "work", "failed"]] + [
         [
@@ -150,7 +150,7 @@ def planned(plan: Plan) -> Table:
     ]
 
 
-def rates(result: Measured, outputs: Iterable[int]) -> Table:
+def rates(result: WithMoments, outputs: Iterable[int]) -> Table:
     """A row for each output and direction, with any declared rates in brackets."""
     rows = [["output", "direction", "mean falls", "variance falls", "cost rises"]]
     for output in outputs if result.fitted_rates else ():

@@ -12,7 +12,7 @@ from mimc_core.display.selection import (
 )
 from mimc_core.display.settings import heading
 from mimc_core.display.wording import percent, short_count
-from mimc_core.result import Comparison, Measured, Plan, RatesResult, Reportable, Result, form_of
+from mimc_core.result import Comparison, Plan, RatesResult, Reportable, Result, WithMoments, form_of
 
 
 def in_full(result: Reportable | Plan, layout: Layout) -> list[str]:
@@ -64,11 +64,11 @@ def _remarks(result: Reportable | Plan, layout: Layout) -> list[str]:
     return lines
 
 
-def _title(result: Measured, output: int) -> str:
+def _title(result: WithMoments, output: int) -> str:
     return f"{sentences.differences_title(result, output)}, {sentences.at_each_index(result)}:"
 
 
-def _indices(result: Measured | Plan, title: str, table: Table, layout: Layout) -> list[str]:
+def _indices(result: WithMoments | Plan, title: str, table: Table, layout: Layout) -> list[str]:
     header, *rows = table
     shown = costliest_indices(result, layout.rows_shown(len(rows)))
     lines = layout.sentences(title) + layout.table([header, *(rows[n] for n in shown)])

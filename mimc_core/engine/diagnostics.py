@@ -24,11 +24,11 @@ _MISMATCH_ERRORS = 6.0
 _KNOWN_SPREAD = 16  # samples
 _FLAT = 0.8  # the share of a spread that is left after up to three levels, if it does not decay
 
-Finding = tuple[NDArray[np.intp], str]
+Symptom = tuple[NDArray[np.intp], str]
 """The outputs concerned, and what to say of the first."""
 
 
-def diagnose(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def diagnose(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     yield from _broken_telescope(model, hierarchy)
     if not (model.empirical.is_random and model.empirical.is_constant.all()):
         yield from _ignored_directions(model, hierarchy)
@@ -46,7 +46,7 @@ def diagnose(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
         )
 
 
-def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     """The coarse part of each difference must have the mean of the fine part one level down."""
     empirical = model.empirical
     few = watched(outputs := len(empirical.feature_mean))
@@ -85,7 +85,7 @@ def _broken_telescope(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Findi
         )
 
 
-def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def _ignored_directions(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     empirical, sampler = model.empirical, hierarchy.design.sampler
     if sampler.uses_every_level:
         return
@@ -111,7 +111,7 @@ def _refined_directions(model: ErrorModel, levels: int) -> list[int]:
     return np.flatnonzero((lattice.finest >= levels) & ~lattice.at_last_level).tolist()
 
 
-def _doubts(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def _doubts(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     for doubt in model.doubts:
         name = joint_name(hierarchy.design.sampler, hierarchy.directions[doubt.direction])
         index = hierarchy.finest_solve(model.empirical.terms[doubt.rows[-1]])
@@ -135,7 +135,7 @@ def _doubts(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
         yield np.flatnonzero(np.isin(model.pools.of, doubt.alike)), text
 
 
-def _level_variances(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def _level_variances(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     spreads, errors = model.measured_spreads()
     matters = model.rmse > 0.1 * np.minimum(model.tolerances, model.rmse.max())
     for d in _refined_directions(model, 2):
@@ -151,7 +151,7 @@ def _level_variances(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Findin
             )
 
 
-def _heavy_tails(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Finding]:
+def _heavy_tails(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
     empirical, summed = model.empirical, model.empirical.summed
     kurtosis = empirical.kurtosis[:, summed]
     if kurtosis.max() <= HIGH_KURTOSIS:

@@ -35,7 +35,7 @@ _LOOK_FIRST = 0.3  # of the price of new indices, which may go on seeing whether
 _CONSTANT_SAMPLES = 2**16  # before a sampler that draws noise and never varies is believed
 
 
-class Choice(NamedTuple):
+class Proposal(NamedTuple):
     """The best of the candidate sets for one target."""
 
     round: Round
@@ -139,19 +139,19 @@ class Planner:
         counts = round_up(counts, self.predictions.replicates)
         return self._round(empirical.index_set, empirical.terms, counts)
 
-    def forecast(self) -> Choice:
+    def forecast(self) -> Proposal:
         """Where the run should end, budgets aside."""
         if plan := self._setting.fixed:
             work = self._budget.work(plan.counts)
-            return Choice(plan, self.predictions.bias, work, 0, self.predictions.noise)
+            return Proposal(plan, self.predictions.bias, work, 0, self.predictions.noise)
         return self._cheapest(Candidates(self.predictions, _FINAL_TARGET), _FINAL_TARGET)
 
-    def best_within_budget(self) -> Choice:
+    def best_within_budget(self) -> Proposal:
         """Where the budget should end the run."""
         far = _FINAL_TARGET if self._goal.has_tolerance else self.predictions.error / 1e4 or 1.0
         return self._affordable(lambda t: self._cheapest(Candidates(self.predictions, t), t), far)
 
-    def _affordable(self, choose: Callable[[float], Choice], tight: float) -> Choice:
+    def _affordable(self, choose: Callable[[float], Proposal], tight: float) -> Proposal:
         """By bisection, the choice for the lowest target that fits the budget, down to `tight`."""
         loose = 2 * max(self.predictions.error, tight)
         best = choose(loose)
@@ -190,7 +190,7 @@ class Planner:
         floors = np.array([self.predictions.floor(term) for term in terms], dtype=float)
         return self._round(index_set, terms, round_up(floors, self.predictions.replicates))
 
-    def _cautious_choice(self, candidates: Candidates, target: float) -> Choice:
+    def _cautious_choice(self, candidates: Candidates, target: float) -> Proposal:
         """The cheapest choice, cut back where it would go too far beyond the sampled indices."""
         choice, (sampled, skipped) = self._cheapest(candidates, target), self._empirical.index_set
         reach, at_risk = choice.size, 0.0
@@ -217,7 +217,7 @@ class Planner:
             return choice
         return self._best_of(candidates, [last], budgets[:, None])
 
-    def _cheapest(self, candidates: Candidates, target: float) -> Choice:
+    def _cheapest(self, candidates: Candidates, target: float) -> Proposal:
         """The set and the counts that reach the error `target` with the least work."""
         least = candidates.biases.min(axis=1)
         # A target that no set can reach is loosened: a variance far below the bias buys nothing.
@@ -227,7 +227,7 @@ class Planner:
         budgets = tolerances[:, None] ** 2 - candidates.biases[:, sets] ** 2
         return self._best_of(candidates, sets, budgets)
 
-    def _best_of(self, candidates: Candidates, sets: list[int], budgets: Floats) -> Choice:
+    def _best_of(self, candidates: Candidates, sets: list[int], budgets: Floats) -> Proposal:
         """The cheapest of `sets`, given the variance that each allows, by (output, set)."""
         empirical, method = self._empirical, self._setting.method
         (indices, skipped), sizes = empirical.index_set, candidates.sizes[sets].tolist()
@@ -259,7 +259,7 @@ class Planner:
         chosen = [term for term, member in zip(terms, members, strict=True) if member]
         plan = self._round(IndexSet(indices.union(added[: sizes[best]]), skipped), chosen, counts)
         work = self._budget.work(plan.counts)
-        return Choice(plan, candidates.biases[:, sets[best]], work, sizes[best], budgets[:, best])
+        return Proposal(plan, candidates.biases[:, sets[best]], work, sizes[best], budgets[:, best])
 
     def _round(self, index_set: IndexSet, terms: list[Term], counts: Floats) -> Round:
         """`counts`, rounded up to fill the sampler's lanes, and raised to look for rare events."""

@@ -12,20 +12,20 @@ from mimc_core.display.selection import (
 )
 from mimc_core.errors import ConfigError
 from mimc_core.indices import Index
-from mimc_core.result import Measured, form_of
+from mimc_core.result import WithMoments, form_of
 
 
-def levels_at(result: Measured, index: Index) -> Index:
+def levels_at(result: WithMoments, index: Index) -> Index:
     return (max(index),) if refines_together(result) else index
 
 
-def levels_used(result: Measured) -> list[list[int]]:
+def levels_used(result: WithMoments) -> list[list[int]]:
     """For each direction. They may start above 0, and skip."""
     indices = [levels_at(result, each.index) for each in result.indices]
     return [sorted({index[d] for index in indices}) for d in range(len(level_names(result)))]
 
 
-def output_number(result: Measured, output: int | str) -> int:
+def output_number(result: WithMoments, output: int | str) -> int:
     size = form_of(result).size
     if not isinstance(output, str) and output in range(size):
         return output
@@ -37,7 +37,7 @@ def output_number(result: Measured, output: int | str) -> int:
 
 
 def log2_values(
-    result: Measured, quantity: str, known: Sequence[str], output: int | str
+    result: WithMoments, quantity: str, known: Sequence[str], output: int | str
 ) -> dict[Index, float]:
     """Values that are zero or not finite are left out."""
     if quantity not in known:

@@ -16,11 +16,11 @@ from mimc_core.display.wording import short_count
 from mimc_core.errors import ConfigError
 from mimc_core.plots.levels import axis_label, levels_at, levels_used, log2_values
 from mimc_core.plots.style import COLOURS, empty, literal, series_style, titled_axes, whole_ticks
-from mimc_core.result import Measured
+from mimc_core.result import WithMoments
 
 
 def index_set(
-    result: Measured, *, directions: Sequence[int] = (0, 1), ax: Axes | None = None
+    result: WithMoments, *, directions: Sequence[int] = (0, 1), ax: Axes | None = None
 ) -> Axes:
     """The samples at each index, summed over any directions other than the two shown."""
     names = level_names(result)
@@ -56,7 +56,7 @@ def index_set(
 
 
 def contours(
-    result: Measured,
+    result: WithMoments,
     quantity: str = "mean",
     *,
     output: int | str = 0,

@@ -18,14 +18,14 @@ from mimc_core.plots.style import (
     titled_axes,
     whole_ticks,
 )
-from mimc_core.result import Measured
+from mimc_core.result import WithMoments
 from mimc_core.sampler import Rates
 
 _DASHES = {"fitted": "--", "declared": ":"}
 
 
 def decay(
-    result: Measured, quantity: str = "mean", *, output: int | str = 0, ax: Axes | None = None
+    result: WithMoments, quantity: str = "mean", *, output: int | str = 0, ax: Axes | None = None
 ) -> Axes:
     """log2 of the "mean", "variance" or "cost" along each axis and the diagonal.
 
@@ -65,7 +65,7 @@ def decay(
     return ax
 
 
-def _lines(result: Measured) -> Iterator[tuple[str, list[Index], int]]:
+def _lines(result: WithMoments) -> Iterator[tuple[str, list[Index], int]]:
     """Each line from the coarsest index: its name, its indices, and its direction on x."""
     names, used = level_names(result), levels_used(result)
     root = [level for levels in used for level in levels[:1]]

@@ -21,11 +21,11 @@ from mimc_core.display.wording import index_text
 from mimc_core.report.markup import STYLE, code, folded, paragraphs, pictures, table, text
 from mimc_core.result import (
     Comparison,
-    Measured,
     Plan,
     RatesResult,
     Reportable,
     Result,
+    WithMoments,
     form_of,
     strict,
 )
@@ -173,7 +173,7 @@ def _costs(result: Comparison) -> Iterator[str]:
     yield pictures(partial(plots.cost, result, quantity) for quantity in quantities)
 
 
-def _levels(result: Measured) -> Iterator[str]:
+def _levels(result: WithMoments) -> Iterator[str]:
     import mimc_core.plots as plots
 
     if not result.indices:
@@ -202,12 +202,12 @@ def _levels(result: Measured) -> Iterator[str]:
     yield from _index_tables(result)
 
 
-def _rates(result: Measured) -> Iterator[str]:
+def _rates(result: WithMoments) -> Iterator[str]:
     yield text("p", sentences.rates_key(result))
     yield table(tables.rates(result, detailed(result)))
 
 
-def _index_tables(result: Measured) -> Iterator[str]:
+def _index_tables(result: WithMoments) -> Iterator[str]:
     several = form_of(result).size > 1
     for output in detailed(result):
         title = f"Each index, output {output_name(result, output)}" if several else "Each index"

@@ -11,7 +11,7 @@ import numpy as np
 from mimc_core.display.selection import axes_of, costliest, few_estimates, output_names
 from mimc_core.display.wording import printable
 from mimc_core.outputs import Form, flat
-from mimc_core.result import Comparison, Measured, Reportable, Result, form_of
+from mimc_core.result import Comparison, Reportable, Result, WithMoments, form_of
 
 _MOST_INDEX_ROWS = 100_000
 
@@ -67,7 +67,7 @@ def _estimates(result: Result, names: Sequence[str]) -> str:
     return _csv(["output", *keys, "converged", *places], zip(*columns, strict=True))
 
 
-def _indices(result: Measured, names: Sequence[str]) -> str:
+def _indices(result: WithMoments, names: Sequence[str]) -> str:
     keys = ["mean", "std_error", "variance", "kurtosis"]
     few = len(names) * len(result.indices) <= _MOST_INDEX_ROWS
     outputs = list(range(len(names))) if few else [costliest(result)]

@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from mimc_core.errors import ConfigError
-from mimc_core.result import Comparison, Measured, RatesResult, Reportable, Result, form_of, strict
+from mimc_core.result import (
+    Comparison,
+    RatesResult,
+    Reportable,
+    Result,
+    WithMoments,
+    form_of,
+    strict,
+)
 from mimc_core.storage.packing import MOST_LISTED
 from mimc_core.storage.records import ERRORS, restored, to_record
 
@@ -41,7 +49,7 @@ def load(path: Path) -> Reportable:
     )
 
 
-def _check_complete(result: Measured) -> None:
+def _check_complete(result: WithMoments) -> None:
     if any(len(each.index) != len(result.directions) for each in result.indices):
         raise ValueError("an index does not match the directions")
     if not {"problem", "method", "sampling", "seed"} <= result.config.keys():

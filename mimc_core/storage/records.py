@@ -12,12 +12,12 @@ import numpy as np
 from mimc_core.outputs import Coordinates, Form, checked_coordinates
 from mimc_core.result import (
     Comparison,
-    Measured,
     PerOutput,
     Rates,
     RatesResult,
     RateTable,
     Result,
+    WithMoments,
     form_of,
     strict,
 )
@@ -29,7 +29,7 @@ ERRORS = ("rmse", "bias", "std_error")
 _MOMENTS = ("mean", "variance", "kurtosis", "std_error")
 
 
-def to_record(result: Measured) -> dict[str, Any]:
+def to_record(result: WithMoments) -> dict[str, Any]:
     """`result` for `json.dumps`: compact, and exact to the bit."""
     table = attrs.asdict(RateTable.of(result.fitted_rates))
     record = attrs.asdict(result, recurse=False) | {

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_kit.formulas import Formula, Term, derivatives, term
+from mimc_kit.formulas import Expression, Formula, derivatives, term
 from mimc_kit.formulas.algebra import expanded
 from mimc_kit.formulas.jumps import JUMPS, with_jumps_averaged
 from mimc_kit.formulas.mixing import check_samples_apart
@@ -132,7 +132,7 @@ class Quantities:
         return direct | inside | {name for name, _ in self.point_values()}
 
     @property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Expression]:
         return list(self._terms.values())
 
     def check_functions(self, grid: Sequence[int]) -> None:
@@ -140,13 +140,13 @@ class Quantities:
             if not isinstance(each, Formula):
                 check_samples_apart(each, grid, True, self._scalars)
 
-    def integrands(self) -> list[Term]:
+    def integrands(self) -> list[Expression]:
         """What is integrated or maximised over the nodes, and so must be resolved by them."""
         calls = [part for part in self._parts() if isinstance(part, Call)]
         inside = [call.arguments[0] for call in calls if _is_reduction(call)]
         return [Formula(_pointwise_part(each)) for each in inside]
 
-    def over_time(self) -> list[Term]:
+    def over_time(self) -> list[Expression]:
         """What is integrated or maximised over the steps, and so must be resolved by them."""
         return [Formula(_pointwise_part(call.arguments[0])) for call, _ in self.tracked]
 
@@ -187,7 +187,9 @@ class Quantities:
             if isinstance(each, Formula):
                 yield from parts(each.tree)
 
-    def _term(self, given: Any, variables: list[str], parameters: Mapping[str, float]) -> Term:
+    def _term(
+        self, given: Any, variables: list[str], parameters: Mapping[str, float]
+    ) -> Expression:
         if callable(given):
             return term(given, "quantity", [*variables, "weights"], parameters, self._unknowns)
         if not isinstance(given, str):
@@ -230,7 +232,7 @@ class Quantities:
                 what = f"{name}(...) at a fixed point of the domain {domain}"
                 raise ConfigError.expected("quantity", what, text)
 
-    def _is_field(self, each: Term) -> bool:
+    def _is_field(self, each: Expression) -> bool:
         varying = {*self._fields, *self._axis_names}
         if not isinstance(each, Formula):
             return False
@@ -291,7 +293,7 @@ class Quantities:
         return {name: np.cumsum([low, *weights]) for name, (low, _), weights in sides}
 
     def _of_function(
-        self, function: Term, solution: Solution, size: int, scalars: Mapping[str, Any]
+        self, function: Expression, solution: Solution, size: int, scalars: Mapping[str, Any]
     ) -> Floats:
         given = {name: self._variable(name, solution, None, scalars) for name in function.variables}
         values = function(**given)

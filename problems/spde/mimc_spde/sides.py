@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mimc_core import ConfigError
-from mimc_kit.formulas import Formula, Term
+from mimc_kit.formulas import Expression, Formula
 from mimc_kit.formulas.algebra import is_affine
 from mimc_kit.names import one_of, respelled
 from mimc_kit.numbers import for_each_axis
@@ -18,7 +18,7 @@ ZERO = Formula(0.0)
 class Side(NamedTuple):
     kind: str
     """`value`, `flux` or `periodic`."""
-    given: Term = ZERO
+    given: Expression = ZERO
     """The value of the unknown, or its outward flux."""
     key: str = "boundary"
 
@@ -29,7 +29,7 @@ def read_sides(
     axes: int,
     words: Mapping[str, Side],
     unknown: str,
-    read: Callable[[Any, str, list[str]], Term],
+    read: Callable[[Any, str, list[str]], Expression],
 ) -> tuple[Side, ...]:
     """In the order of `SIDES`. A side that a table leaves out is `words["dirichlet"]`.
 
@@ -55,7 +55,7 @@ def _side(
     key: str,
     words: Mapping[str, Side],
     unknown: str,
-    read: Callable[[Any, str, list[str]], Term],
+    read: Callable[[Any, str, list[str]], Expression],
 ) -> Side:
     if isinstance(given, str):
         return words[one_of(key, given, words)]

@@ -9,12 +9,12 @@ import mimc_core as mimc
 from mimc_core import ConfigError
 from mimc_kit.names import unknown
 
-Choice = TypeVar("Choice")
+Named = TypeVar("Named")
 
 
 def resolve_choice(
-    key: str, value: object, base: type[Choice], hook: str, options: Mapping[str, Any] | None = None
-) -> Choice:
+    key: str, value: object, base: type[Named], hook: str, options: Mapping[str, Any] | None = None
+) -> Named:
     """`value` as an instance of `base`. It may be one, or a subclass, or a registered name.
 
     A class is given those `options` that are not None, and must have a field for each.
@@ -37,7 +37,7 @@ def resolve_choice(
             wanted = " or ".join(f'"{each}"' for each in users)
             raise ConfigError(f"has no effect here. Set {key} = {wanted}, or leave it out", name)
     made: Any = found
-    return cast(Choice, made(**given) if is_class else made)
+    return cast(Named, made(**given) if is_class else made)
 
 
 def _option_names(kind: Any) -> list[str]:

@@ -78,7 +78,7 @@ class Applied:
         return self.function(**dict(zip(self.names, values, strict=True)))
 
 
-Term = Formula | Function
+Expression = Formula | Function
 """It is called with arrays by name. The result has the shape that its `variables` broadcast to."""
 
 
@@ -89,7 +89,7 @@ def term(
     parameters: Mapping[str, float],
     unknowns: Collection[str] = (),
     has_point_masses: bool = False,
-) -> Term:
+) -> Expression:
     """`value` as a function of `variables`, or a `ConfigError` that blames `key`.
 
     It may take the derivatives of `unknowns`.

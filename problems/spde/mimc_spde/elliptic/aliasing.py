@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
-from mimc_kit.formulas import Term
+from mimc_kit.formulas import Expression
 from mimc_kit.formulas.jumps import jump_positions
 from mimc_spde.elliptic.mesh import with_cell_averages
 from mimc_spde.probes import LINES
@@ -35,7 +35,7 @@ _FINER_THAN_A_LAYER = 8  # where a coefficient is sampled, and its jumps fall be
 class Lines:
     """A term along the lines through `points` on which only the coordinate `name` changes."""
 
-    term: Term
+    term: Expression
     is_coefficient: bool
     name: str
     ends: tuple[float, float]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from mimc_core import Floats
-from mimc_kit.formulas import Formula, Term
+from mimc_kit.formulas import Expression, Formula
 from mimc_kit.formulas.jumps import point_masses, without_point_masses
 from mimc_spde.box import Box, Cells
 from mimc_spde.cell_fields import correlated_cells, shortest_scale_cells
@@ -46,9 +46,9 @@ class Detail:
     def of(
         cls,
         box: Box,
-        formulas: Mapping[str, Term],
+        formulas: Mapping[str, Expression],
         sides: Sequence[Side],
-        integrands: Sequence[Term],
+        integrands: Sequence[Expression],
         inputs: Inputs,
         field: GaussianField | None,
     ) -> "Detail":
@@ -63,7 +63,9 @@ class Detail:
         terms += [("quantity", each) for each in integrands]
         probes = []
 
-        def add(key: str, term: Term, known: Mapping[str, Floats], across: int | None) -> None:
+        def add(
+            key: str, term: Expression, known: Mapping[str, Floats], across: int | None
+        ) -> None:
             known = {**dict.fromkeys(term.variables, np.ones((1, 1))), **known}
             for axis, ends in enumerate(box):
                 if axis != across:

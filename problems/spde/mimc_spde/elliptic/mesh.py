@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from mimc_core import Floats
-from mimc_kit.formulas import Formula, Term
+from mimc_kit.formulas import Expression, Formula
 from mimc_kit.formulas.jumps import with_jumps_averaged
 
 AXES = ("x1", "x2", "x3")
 
 
-def with_cell_averages(term: Term, edges: Mapping[str, Floats]) -> tuple[Term, dict[str, Floats]]:
+def with_cell_averages(
+    term: Expression, edges: Mapping[str, Floats]
+) -> tuple[Expression, dict[str, Floats]]:
     """`term` with a variable for each fixed jump, and that jump's averages over the cells."""
     if not isinstance(term, Formula):
         return term, {}

@@ -10,7 +10,7 @@ import numpy as np
 
 import mimc_core as mimc
 from mimc_core import ConfigError, Floats, Index
-from mimc_kit.formulas import Formula, Term, checked_parameters, term
+from mimc_kit.formulas import Expression, Formula, checked_parameters, term
 from mimc_kit.formulas.algebra import slope
 from mimc_kit.formulas.jumps import check_positions
 from mimc_kit.formulas.mixing import check_samples_apart
@@ -59,7 +59,7 @@ class Elliptic(mimc.Sampler):
 
     _coarsest: Mesh = attrs.field(init=False, repr=False)
     _inputs: Inputs = attrs.field(init=False, repr=False)
-    _formulas: dict[str, Term] = attrs.field(init=False, repr=False)
+    _formulas: dict[str, Expression] = attrs.field(init=False, repr=False)
     _sides: tuple[Side, ...] = attrs.field(init=False, repr=False)
     _detail: Detail = attrs.field(init=False, repr=False)
     _quantities: Quantities = attrs.field(init=False, repr=False)
@@ -114,9 +114,9 @@ class Elliptic(mimc.Sampler):
         object.__setattr__(self, "_z", field and on_cells(field, self.terms, cells))
 
     def _read_sides(
-        self, axes: int, value: Term, known: list[str], parameters: Mapping[str, float]
+        self, axes: int, value: Expression, known: list[str], parameters: Mapping[str, float]
     ) -> tuple[Side, ...]:
-        def read(given: Any, key: str, unknowns: list[str]) -> Term:
+        def read(given: Any, key: str, unknowns: list[str]) -> Expression:
             return term(given, key, [*known, *unknowns], parameters)
 
         words = {"dirichlet": Side("value", value, "boundary_value"), "neumann": Side("flux")}
@@ -189,7 +189,7 @@ class Elliptic(mimc.Sampler):
                 name = f"value of {key}"
                 layer(boundary, at)[:] = _on_side(name, given, mesh, at, random, size, True)
                 continue
-            parts: list[Term] = [given, ZERO]
+            parts: list[Expression] = [given, ZERO]
             if "u" in given.variables:
                 parts = [
                     Formula(substituted(given.tree, {"u": 0.0})),
@@ -253,7 +253,7 @@ def _as_cells(given: Any, box: Box) -> Cells:
 
 def _on_side(
     name: str,
-    given: Term,
+    given: Expression,
     mesh: Mesh,
     side: int,
     random: dict[str, Floats],
@@ -274,7 +274,9 @@ def _on_side(
     )
 
 
-def _values(key: str, given: Term, variables: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
+def _values(
+    key: str, given: Expression, variables: dict[str, Floats], shape: tuple[int, ...]
+) -> Floats:
     """Checked values with all the axes of `shape`, of length 1 where nothing varies."""
     values = given(**variables)
     fits = values.ndim == len(shape) and all(

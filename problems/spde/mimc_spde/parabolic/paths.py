@@ -14,7 +14,7 @@ from mimc_spde.parabolic.equation import BlowUp
 from mimc_spde.parabolic.program import LANES, ROWS, Callback, Register
 from mimc_spde.parabolic.program_kernel import march
 from mimc_spde.parabolic.rows_kernel import WIDTH, aligned_zeros, transformed
-from mimc_spde.parabolic.scheme import END, START, Scheme
+from mimc_spde.parabolic.scheme import END, START, Stepper
 
 _COMPILED_BLOCK = 2**9  # nodes times lanes: few, to stay in the nearest cache,
 _PYTHON_BLOCK = 2**15  # or many, to spread the cost of a call
@@ -44,7 +44,9 @@ class Paths:
     So do those in `random`: the inputs and the field.
     """
 
-    def __init__(self, scheme: Scheme, size: int, random: Mapping[str, Floats], steps: int) -> None:
+    def __init__(
+        self, scheme: Stepper, size: int, random: Mapping[str, Floats], steps: int
+    ) -> None:
         self.scheme, self.size, self.random, self._steps = scheme, size, random, steps
         self._cells = scheme.mesh.cells
         block = _PYTHON_BLOCK if scheme.equation.functions else _COMPILED_BLOCK

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mimc_core import ConfigError
-from mimc_kit.formulas import Term, checked_parameters, derivatives, term
+from mimc_kit.formulas import Expression, checked_parameters, derivatives, term
 from mimc_kit.formulas.jumps import check_positions
 from mimc_kit.formulas.tree import Node, names_in
 from mimc_kit.names import respelled
@@ -45,7 +45,7 @@ def read_equation(given: Any) -> tuple[Equation, dict[str, float]]:
                 table[key], prefix + key, variables, parameters, tables, key == "drift"
             ).tree
 
-        def on_side(value: Any, key: str, unknowns: list[str]) -> Term:
+        def on_side(value: Any, key: str, unknowns: list[str]) -> Expression:
             return term(value, key, [*unknowns, *axes, "t", *inputs.names], parameters)
 
         def own(key: str) -> tuple[Any, str]:

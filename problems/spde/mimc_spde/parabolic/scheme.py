@@ -41,12 +41,12 @@ Products = list[tuple[Node, Node]]
 
 
 @lru_cache(maxsize=256)
-def discretised(splitting: Splitting, cells: Cells, finest: Cells) -> "Scheme":
+def discretised(splitting: Splitting, cells: Cells, finest: Cells) -> "Stepper":
     """The equation on `cells`, driven by the noise that is drawn for `finest`."""
-    return Scheme(splitting, cells, Draws(splitting, finest))
+    return Stepper(splitting, cells, Draws(splitting, finest))
 
 
-class Scheme:
+class Stepper:
     """The states are each unknown's modes, under its name, and the noise since the last step."""
 
     def __init__(self, splitting: Splitting, cells: Cells, draws: Draws) -> None:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from mimc_core import ConfigError, Floats
-from mimc_kit.formulas import Term, term
+from mimc_kit.formulas import Expression, term
 from mimc_kit.names import unknown
 
 _OCTAVES = 30
@@ -24,7 +24,7 @@ def wave_number_names(axes: int) -> tuple[str, ...]:
 class Spectrum:
     """W is the sum over the modes e of sqrt(q) e(x) B(t), each with a Brownian motion B."""
 
-    eigenvalues: Term
+    eigenvalues: Expression
     key: str
 
     def at(self, wave_numbers: Sequence[Floats]) -> Floats:

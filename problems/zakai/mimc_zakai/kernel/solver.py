@@ -7,7 +7,7 @@ import numpy as np
 from mimc_core import Floats
 from mimc_kit.lanes_kernel import ALIGNMENT_SLACK, HAS_WIDE_REGISTERS
 from mimc_zakai.kernel import stepping
-from mimc_zakai.kernel.sweeps import GENERAL, NARROW, PAIRED, Program
+from mimc_zakai.kernel.sweeps import GENERAL, NARROW, PAIRED, Sweeps
 from mimc_zakai.kernel.tridiagonal import factorise
 from mimc_zakai.mesh.grid import WeightedSums
 from mimc_zakai.mesh.timeline import Timeline
@@ -30,7 +30,7 @@ def _shape(right: Floats) -> int:
 
 
 def _factors(left: Floats) -> Floats:
-    """The LU factors of each matrix for a sweep from either side, as `Program` holds them."""
+    """The LU factors of each matrix for a sweep from either side, as `Sweeps` holds them."""
     kinds, nodes, _ = left.shape
     padded = np.zeros((kinds, 2, nodes + 2, 3))
     factors = padded[:, :, :nodes]
@@ -70,7 +70,7 @@ class Solver:
         k /= timeline.steps
         stencils = right / np.array([[1], [k**0.5], [k]])
         cut = np.empty(0) if cut is None else cut
-        self._program = Program(
+        self._program = Sweeps(
             start,
             timeline.steps,
             timeline.periods,

@@ -15,7 +15,7 @@ from mimc_kit.lanes_kernel import (
     width,
     zeros,
 )
-from mimc_zakai.kernel.sweeps import Program, Sweep, begin, finish, stencil_step, transport_step
+from mimc_zakai.kernel.sweeps import Sweep, Sweeps, begin, finish, stencil_step, transport_step
 
 
 @inner
@@ -32,7 +32,7 @@ def _solve_block(
     like: Lanes,
     path: int,
     dw: Floats,
-    program: Program,
+    program: Sweeps,
     speed: Floats | None,
     state: Pointer,
     losses: Floats,
@@ -74,7 +74,7 @@ def _solve_block(
 @compiled
 def solve(
     dw: Floats,
-    program: Program,
+    program: Sweeps,
     speed: Floats | None,
     wide: bool | None,
     scratch: Floats,

@@ -19,7 +19,7 @@ from mimc_kit.lanes_kernel import NEVER_SUBNORMAL, Lanes, Pointer, fma, inner, l
 GENERAL, PAIRED, NARROW = range(3)
 
 
-class Program(NamedTuple):
+class Sweeps(NamedTuple):
     """All that a solve needs but the noise. `Timeline` defines periods, kinds and cuts."""
 
     start: Floats
@@ -43,7 +43,7 @@ class Program(NamedTuple):
 
 class Sweep(NamedTuple):
     state: Pointer
-    program: Program
+    program: Sweeps
     kind: int
     side: int
 
