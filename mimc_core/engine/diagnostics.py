@@ -127,6 +127,11 @@ def _doubts(model: ErrorModel, hierarchy: Hierarchy) -> Iterator[Symptom]:
                 f"The differences in direction {name} {how} at index {index}, so the bias is "
                 "unknown, however small they are. It takes finer levels to tell."
             )
+        elif doubt.verdict == Verdict.UNSEEN:
+            text = (
+                f"Refining direction {name} has changed no value, but in too few samples to call "
+                "it exact. Check that the sampler uses that level of the index."
+            )
         else:
             text = (
                 f"The samples up to index {index} are too few to show that the differences fall in "

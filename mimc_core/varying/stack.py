@@ -42,6 +42,7 @@ class Stack(Family):
     def __init__(self, members: Sequence[Member]) -> None:
         self._members, self.first = members, members[0].sampler
         self.ndim, self.batch_multiple = self.first.ndim, self.first.batch_multiple
+        self.uses_every_level = self.first.uses_every_level
 
     @property
     def members(self) -> Sequence[Member]:

@@ -35,6 +35,7 @@ class Stencil(Family):
         """`centre` is labelled with the option's name, and `make` gives it other values."""
         self.name, self.first = centre
         self.ndim, self.batch_multiple = self.first.ndim, self.first.batch_multiple
+        self.uses_every_level = self.first.uses_every_level
         self._make, self._value = make, value
         self._made: dict[float, Member] = {}
         self.step = step or _FIRST_STEP * (abs(value) or 1.0)

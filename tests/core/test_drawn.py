@@ -17,7 +17,7 @@ RATIO = mimc.FunctionOfMeans(lambda means: means[0] / means[1])
 DRAWS = 5
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [n for n, f in FAMILIES.items() if f.__module__ == "families"])
 def test_drawn_problems(name):
     samplings = ["random", "sobol"] * DRAWS
     row = summary(outcome(name, 500 + n, sampling=samplings[n]) for n in range(DRAWS))

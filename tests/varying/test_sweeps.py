@@ -163,7 +163,17 @@ def test_the_wrappers_pass_on_every_declaration(family):
         for name, method in vars(mimc.Sampler).items()
         if callable(method) and getattr(family, name) is method
     }
-    assert inherited == {"exact_value", "output_names", "coordinates"}  # the statistic gives these
+    of_the_statistic = {"exact_value", "output_names", "coordinates"}
+    assert inherited == of_the_statistic | {"chosen_options", "with_stored_options"}
+
+
+def test_a_saved_sweep_goes_on_with_the_meshes_that_its_members_chose(tmp_path):
+    problem = {"name": "spde", "drift": "r * u", "parameters": {"r": 1}, "quantity": "u(0.05)^2"}
+    sweep = {"problem.parameters.r": [1, 1.1]}
+    first = mimc.run({"problem": problem}, sweep=sweep, tol=0.01, seed=1, out=tmp_path)
+    later = mimc.resume(tmp_path, tol=0.005)
+    assert later.converged
+    assert later.config["problem"] == first.config["problem"]
 
 
 @pytest.mark.parametrize(
