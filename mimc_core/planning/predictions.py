@@ -20,7 +20,9 @@ from mimc_core.planning.weighting import planned_loads
 
 _DEPARTURE_SHARE = 0.25  # of a budget, the most that they may take
 _OFF_TREND_SAMPLES = 16
-"""For a difference that has not varied though its parent has, or that lies on a rise."""
+"""For a difference that has not varied though its parent has, that lies on a rise, or that lies
+beside a slow axis, where a ridge would begin."""
+_SLOW = 0.9  # bits a level
 _VARIANCE_SHARE = 0.8  # of the squared tolerance, for a first guess at the work to come
 _FORESIGHT = 0.3, 1e3  # times the work so far: the least and the most that weights are aimed at
 _MATTERS = 0.25  # of a tolerance, for the top of a rise
@@ -91,6 +93,12 @@ class Predictions:
             )
             if peaks.any():
                 self._off_trend.update(empirical.terms[at] for at in rows[: peaks.max() + 1])
+            if model.lattice.finest[d] > 3 and model.mean_decay.rates[self._pools[0], d] < _SLOW:
+                beside = (
+                    model.lattice.levels.sum(axis=1) - (along := model.lattice.levels[:, d]) == 1
+                )
+                rows = np.flatnonzero(beside & (along > 0) & (along <= len(rows) // 2)).tolist()
+                self._off_trend.update(empirical.terms[at] for at in rows)
         self._predicted: dict[Index, Prediction] = {}
         values = [term for term in empirical.summands if not term.differenced]
         self._value_floor = self._affordable(ROOT_SAMPLES * self.fewest, values, 1)

@@ -47,6 +47,13 @@ def test_a_list_of_models_is_searched_for_a_rare_departure():
     assert 0.9 ** counts(table, 0.1, last=(1,))[1,] < 0.002
 
 
+def test_the_indices_beside_a_slow_axis_are_searched_for_a_ridge():
+    table = {(0, j): samples(size := 0.7**j, size, 500) for j in range(7)}
+    table |= {(i, 0): samples(size := 0.01**i, size, 500) for i in (1, 2)}
+    table |= {(1, 1): samples(1e-4, 1e-4, 2)}
+    assert counts(table, 1.0)[1, 1] >= 16
+
+
 def test_a_starved_direction_is_named():
     table = {index: samples(size := 0.5 ** sum(index), size, 100) for index in box((2, 2))}
     planner = planner_of(table, 0.1, strategy=TotalDegree(weights=(1, 50), min_index=(0, 0)))
