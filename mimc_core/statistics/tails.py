@@ -86,6 +86,8 @@ class _Tail(Statistic):
         # A move repeats all the work so far, so it is made as soon as its need and place are known.
         located = inside & ~fit.spans_cells & np.isfinite(rmse)
         too_biased = bias > BIAS_SHARE * np.maximum(rmse, tolerances)
+        finest = (fit.width + np.ptp(fit.ends, axis=1) / 2) / _MOST_ZOOM
+        too_biased &= ~settled | (finest < grid.spacing / 2)  # else it needs more samples first
         soon = (tolerances > 0) & (bias > BIAS_SHARE * tolerances) & (rmse < fit.width / 2)
         early = ~settled & (rmse > 2 * tolerances) & (tolerances < np.inf)
         urgent = free & (too_biased | off_centre | (fit.is_atom & np.isfinite(rmse)))
@@ -97,7 +99,7 @@ class _Tail(Statistic):
         spacing = scale * np.minimum(aim / scale / 2, 1 / 16) ** 0.25
         shrink = np.cbrt(BIAS_SHARE / 2 * aim / np.maximum(bias, 1e-100)).clip(max=2 / 3)
         spacing = np.minimum(spacing, np.where(too_biased | soon, fit.width * shrink, np.inf))
-        spacing = np.maximum(spacing, (fit.width + np.ptp(fit.ends, axis=1) / 2) / _MOST_ZOOM)
+        spacing = np.maximum(spacing, finest)
         centre = np.where(settled & ~off_centre, fit.quantile()[0], centre)
         centre = np.where(fit.is_atom, grid.atom, centre)
         ones, moves = np.ones(len(centre)), grid.moves + 1

@@ -66,6 +66,12 @@ def test_a_median_on_an_atom():
     assert_right(counts, 10, 12, tol=0.1, statistic={"name": "quantile", "level": 0.5})
 
 
+def test_a_quantile_in_a_gap_waits_for_samples_before_it_moves_its_grid():
+    converged, _, error = outcome("counts", 1140)
+    assert converged
+    assert error < 3
+
+
 def test_an_estimate_that_is_large_by_luck_does_not_meet_rel_tol():
     assert_right(single(lambda noise: 0.02 + noise.normal(1)[:, 0]), 0.02, 27, rel_tol=0.3)
 
