@@ -69,7 +69,7 @@ def test_a_small_budget_has_no_bias_and_a_true_error_bar():
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.parametrize("name", ["monomials", "ishigami", "indicator"])
+@pytest.mark.parametrize("name", ["monomials", "ishigami", "column", "indicator"])
 def test_a_large_budget_is_near_the_least_variance(name):
     true, reported = squares(name, 1, method="blue", max_work=3000)
     assert true < 16 * reported
