@@ -105,6 +105,12 @@ class Planner:
         if is_last and choice.work > self._spent / 2:
             penultimate = self._cautious_choice(candidates, _PENULTIMATE_TARGET)
             choice = penultimate if penultimate.work else choice
+        if not (choice.work or choice.size):
+            # Neither thrift nor a bias that is still a guess is a reason to give up.
+            choice = self._cheapest(candidates, target)
+            settling = None if choice.work else self._settling()
+            if settling and self._budget.affords(settling.counts):
+                return settling
         is_affordable = self._budget.affords(choice.round.counts)
         # Where a budget is to end the run, doubts cannot wait for the tolerance.
         if not (is_affordable and self._goal.has_tolerance) and (settling := self._settling()):

@@ -123,3 +123,13 @@ def test_a_cap_on_growing_differences_leaves_the_bias_unknown():
     assert (result.converged, result.bias) == (False, math.inf)
     assert "raise index_set.max_index" in result.warnings[0]
     assert "still grow" in result.warnings[1]
+
+
+@pytest.mark.parametrize(("sampling", "seed"), [("random", 2), ("random", 62), ("sobol", 72)])
+def test_one_output_that_is_mostly_bias_and_one_that_is_all_noise(sampling, seed):
+    def outputs(z, level):
+        return np.stack([0.6 * z[0] + (1 + z[1] / 10) / 2**level, z[1] + z[0] / 4**level], axis=1)
+
+    result = mimc.run(OfNormals(outputs, 3), tol=0.02, sampling=sampling, seed=seed)
+    assert result.converged
+    assert np.abs(result.estimate).max() < 4 * 0.02

@@ -36,6 +36,11 @@ def test_a_doubt_is_settled_by_cheap_samples_before_a_costly_level():
     assert plan[2,] > 2
 
 
+def test_a_capped_run_does_not_give_up_on_a_bias_that_is_a_guess():
+    table = along_an_axis([0.4, 0.3], [5000, 16, 16])
+    assert counts(table, 0.01, max_index=(2,))[2,] > 16
+
+
 def test_counts_follow_the_root_of_variance_over_cost():
     table = along_an_axis([0.25, 0.0625], 2000, spread=1)
     plan = counts(table, 1e-3, growth=4.0, last=(2,))

@@ -49,8 +49,9 @@ def model_of(table, tol, last=None, max_failed=0.0):
 
 def planner_of(table, tol, growth=2.0, last=None, strategy=None, max_work=np.inf, **keys):
     """A difference costs growth^(the sum of its levels). No level is left out."""
+    caps = keys.pop("max_index", last)
     model, ndim = model_of(table, tol, last, **keys), len(next(iter(table)))
-    last = last or (None,) * ndim
+    last, caps = last or (None,) * ndim, caps or (None,) * ndim
 
     def cost(term):
         return growth ** sum(term.levels)
@@ -61,7 +62,7 @@ def planner_of(table, tol, growth=2.0, last=None, strategy=None, max_work=np.inf
         strategy=strategy or Adaptive(min_index=(0,) * ndim),
         last=last,
         first_skipped=((),) * ndim,
-        allows=lambda index, _: all(b is None or a <= b for a, b in zip(index, last, strict=True)),
+        allows=lambda index, _: all(b is None or a <= b for a, b in zip(index, caps, strict=True)),
     )
     state = model.empirical.state
     budget = Budget(
