@@ -55,6 +55,8 @@ class Weighted(NamedTuple):
     """The standard deviation of the logarithm of `variance`."""
     allowance: Floats
     """A further variance, for events that were not sampled."""
+    own_weights: Floats
+    """The mean square of the weight on the term's own difference."""
     covariance: Callable[[Floats], Floats]
     """What these terms add to that of the outputs, from the gradient in one block."""
 

@@ -162,6 +162,10 @@ class ErrorModel:
         levels = self.lattice.levels
         unsure = (self._unseen @ levels.T > 0) & (levels.sum(axis=1) == 1)
         likely[:, : part.stop] *= (self._silent @ levels.T == 0) | unsure
+        self._variance_from_trend = np.zeros_like(variance)
+        """What a difference's neighbours show of its variance, and its own samples do not."""
+        plausible = variance * (1 + np.sqrt(np.maximum(own - 1, 0) / n))
+        self._variance_from_trend[:, part] = np.maximum(likely - plausible, 0)[:, part]
         cautious = with_caution(likely, np.sqrt(log_variances), self.caution)
         self.variance = np.maximum(cautious, variance)
         """The variance of one sample of each term."""
@@ -212,7 +216,10 @@ class ErrorModel:
         log_errors = ratio(pooled(weighted.variance * weighted.log_errors), variance)
         variance = with_caution(variance, log_errors, self.caution)
         self.loads[:, at] = variance * np.where(empirical.replicated[at], gains, measured)
-        self.loads[:, at] += pooled(weighted.allowance)
+        plain = empirical.variance[:, at]
+        kept = ratio(pooled(plain * weighted.own_weights), pooled(plain), 1.0)
+        unsampled = kept * (self._variance_from_trend * self.gains)[:, at]
+        self.loads[:, at] += np.maximum(pooled(weighted.allowance), unsampled)
         self.slopes[:, at], noise = slopes, empirical.noise.copy()
         noise[:, at] = weighted.noise + weighted.allowance / n
         return noise

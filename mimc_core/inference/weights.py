@@ -114,7 +114,8 @@ class Weights:
             found = self._measured(self._folds(result.block_gradient()), self.pool_of)
         allowance = self._allowance[self.pool_of] * result.variance.max(axis=1, keepdims=True)
         result.counted = counted
-        result.weighted = Weighted(positions, *found, allowance, self.covariance)
+        own_weights = (self.weights[..., 0] ** 2).mean(axis=0)[self.pool_of]
+        result.weighted = Weighted(positions, *found, allowance, own_weights, self.covariance)
         return result
 
     def covariance(self, gradient: Floats) -> Floats:

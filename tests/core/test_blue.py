@@ -153,6 +153,15 @@ def test_a_fine_group_that_missed_the_rare_payoffs_is_not_believed(draw):
     assert error < 3
 
 
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_levels_that_missed_their_rare_events_keep_the_variance_of_the_trend(seed):
+    """The three finest levels have a kurtosis near 1000, and weights of about 1 and -1."""
+    keys = {"samples": [2**16] + [2**14] * 3 + [64] * 3, "seed": seed}
+    plain, weighted = blue("gbm-barrier", method="mimc", **keys), blue("gbm-barrier", **keys)
+    errors = [[each.std_error for each in terms[4:]] for terms in (plain.indices, weighted.groups)]
+    assert math.hypot(*errors[1]) > 2 / 3 * math.hypot(*errors[0])
+
+
 @pytest.mark.usefixtures("unchecked")
 def test_the_page_of_weighted_models_draws_no_differences(tmp_path):
     mimc.run(ENSEMBLES["tunable"].models(), method="blue", max_work=100, seed=1, out=tmp_path)
