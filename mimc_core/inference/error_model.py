@@ -65,10 +65,13 @@ class ErrorModel:
         self._silent = ~changes & refined.any(axis=0)
         """By (pool, direction): whether refining has changed no value."""
         measured = ratio(noise * empirical.samples, variance, 1.0)
+        # The square of a typical deviation: for a quantity that jumps, the square of the jump.
+        jumps = pools.pooled(empirical.variance * empirical.kurtosis)
+        self._own_kurtosis = ratio(jumps, variance)
         self.gains, self.slopes, self.new_slope = fitted_gains(
-            measured, empirical.samples, empirical.replicates, caution
+            measured, self._own_kurtosis, empirical.samples, empirical.replicates, caution
         )
-        self._fit_variances(variance, squares)
+        self._fit_variances(variance, squares, jumps)
         self._fit_means(squares, noise, self.variance)
 
         self.loads = self.variance * self.gains
@@ -122,11 +125,9 @@ class ErrorModel:
         allowance = np.minimum(relative_variances[:, :size], 1) * squares[:, lattice.parents] / 16
         return np.asarray(squares[:, :size] + allowance * (lattice.levels.max(axis=1) > 1) + _TINY)
 
-    def _fit_variances(self, variance: Floats, squares: Floats) -> None:
+    def _fit_variances(self, variance: Floats, squares: Floats, jumps: Floats) -> None:
         empirical, n, part = self.empirical, self.empirical.samples, self._differences
-        # The square of a typical deviation: for a quantity that jumps, the square of the jump.
-        jumps = self.pools.pooled(empirical.variance * empirical.kurtosis)
-        self._own_kurtosis = own = ratio(jumps, variance)
+        own = self._own_kurtosis
         # A sample's kurtosis cannot exceed its size, so a small one takes the highest seen.
         highest = own.max(axis=1, keepdims=True)
         self.kurtosis = own + (highest - own) * np.minimum(_TAIL_SAMPLES * highest / n, 1)
@@ -212,7 +213,8 @@ class ErrorModel:
         empirical, pooled, at = self.empirical, self.pools.pooled, weighted.positions
         variance, n = pooled(weighted.variance), empirical.samples[at]
         measured = ratio(pooled(weighted.noise) * n, variance, 1.0)
-        gains, slopes, _ = fitted_gains(measured, n, empirical.replicates, self.caution)
+        tails = self._own_kurtosis[:, at]
+        gains, slopes, _ = fitted_gains(measured, tails, n, empirical.replicates, self.caution)
         log_errors = ratio(pooled(weighted.variance * weighted.log_errors), variance)
         variance = with_caution(variance, log_errors, self.caution)
         self.loads[:, at] = variance * np.where(empirical.replicated[at], gains, measured)

@@ -21,13 +21,17 @@ class Gains(NamedTuple):
     """By pool, the slope to expect at an index that has no samples."""
 
 
-def fitted_gains(measured: Floats, samples: Floats, replicates: int, caution: float) -> Gains:
+def fitted_gains(
+    measured: Floats, kurtosis: Floats, samples: Floats, replicates: int, caution: float
+) -> Gains:
     """From the `measured` factors. Each term's slope is drawn towards those of the others."""
     slopes = np.zeros_like(measured)
     if replicates == 1:
         return Gains(np.ones_like(measured), slopes, np.zeros(len(measured)))
     points = np.maximum(samples // replicates, 1)
     measured = np.where(measured > 0, measured, 0.25 / points)  # as a jump's can be, by chance
+    # Laplace's rule: one more event in a heavy tail, which is too rare for the points to even out.
+    measured += np.maximum(1 - measured, 0) * (np.maximum(kurtosis - 3, 0) / samples).clip(0, 1)
     error, lengths = math.sqrt(2 / (replicates - 1)), np.log(points)
     weights, prior = (lengths / error) ** 2, _SLOPE_SCALE**-2
     for _ in range(2):

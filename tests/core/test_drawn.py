@@ -133,3 +133,11 @@ def test_one_output_that_is_mostly_bias_and_one_that_is_all_noise(sampling, seed
     result = mimc.run(OfNormals(outputs, 3), tol=0.02, sampling=sampling, seed=seed)
     assert result.converged
     assert np.abs(result.estimate).max() < 4 * 0.02
+
+
+def test_sobol_points_allow_for_a_tail_that_they_cannot_even_out():
+    lognormal = mimc.Models([lambda noise: np.exp(noise.normal(1)[:, 0])], work=[1])
+    keys = {"samples": [1024], "sampling": "sobol", "backend": "serial"}
+    results = [mimc.run(lognormal, seed=seed, **keys) for seed in range(300)]
+    misses = sum(abs(each.estimate - math.exp(0.5)) > 3 * each.std_error for each in results)
+    assert misses <= stats.binom.isf(0.005, 300, 2 * stats.t.sf(3, 15))  # of 16 replicates
