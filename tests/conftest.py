@@ -1,5 +1,6 @@
 """What holds for every test: checked annotations, repeatable examples, no leftover plugins."""
 
+import gc
 import logging
 import os
 import time
@@ -21,6 +22,8 @@ class AllButKernels(TypeguardFinder):
 
 
 install_import_hook([Path(package).name for package in PACKAGES], cls=AllButKernels)
+
+gc.set_threshold(50_000)  # or the collector keeps visiting the objects of every large library
 
 os.environ.pop("COLUMNS", None)  # readline exports it to the workers, and messages would wrap
 

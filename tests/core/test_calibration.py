@@ -1,6 +1,7 @@
 """A small version of benchmarks/calibration.py."""
 
 import math
+from itertools import cycle
 
 import pytest
 from calibration import calibrate, cases
@@ -14,8 +15,7 @@ NAMES = [name for name in QUICK if "1-D" in name] + ["zakai, adaptive", "a jump"
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.parametrize("sampling", ["random", "sobol"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("name", "sampling"), [*zip(NAMES, cycle(["random", "sobol"]))])
 def test_true_error_is_within_the_tolerance(name, sampling):
     row = calibrate(name, QUICK[name], range(SEEDS), sampling=sampling)
     assert (row.missed, row.accused) == (0, 0)

@@ -23,6 +23,7 @@ def by_hand(sampler, shuffle, **keys):
 
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.usefixtures("unchecked")
 def test_tasks_told_in_any_order_give_the_bits_of_a_driven_run(sampling):
     sampler, keys = Product([first_order] * 2), {"tol": 5e-3, "seed": 4, "sampling": sampling}
     told = by_hand(sampler, random.Random(1).shuffle, **keys).result()

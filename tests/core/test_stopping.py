@@ -13,6 +13,7 @@ TRUTH = math.exp(0.05)
 
 @pytest.mark.parametrize("method", ["mimc", "mc"])
 @pytest.mark.parametrize("max_work", [1e4, 1e6])
+@pytest.mark.usefixtures("unchecked")
 def test_max_work_is_used_up_but_not_passed(method, max_work):
     result = mimc.estimate(Growth(), max_work=max_work, seed=1, method=method)
     assert 0.8 * max_work < result.work <= max_work

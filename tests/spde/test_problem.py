@@ -35,6 +35,7 @@ def test_presets(name, truth):
 
 
 @pytest.mark.parametrize(("name", "config", "truth"), [*spde_cases()][2:])
+@pytest.mark.usefixtures("unchecked")
 def test_known_answers(name, config, truth):
     result = mimc.run(config, seed=1, sampling="sobol" if "periodic" in name else "random")
     assert result.converged

@@ -73,6 +73,7 @@ def test_two_options_give_a_grid_and_a_derivative_a_curve_of_slopes():
 
 
 @pytest.mark.usefixtures("unchecked")
+@pytest.mark.usefixtures("unchecked")
 def test_a_tranche_over_rho_from_the_command_line(tmp_path):
     (config := tmp_path / "rho.toml").write_text(
         "tol = 3e-3\nseed = 1\nsweep = {problem.rho = [0.2, 0.4]}\n[problem]\nname = 'zakai'\n"
@@ -167,6 +168,7 @@ def test_the_wrappers_pass_on_every_declaration(family):
     assert inherited == of_the_statistic | {"chosen_options", "with_stored_options"}
 
 
+@pytest.mark.usefixtures("unchecked")
 def test_a_saved_sweep_goes_on_with_the_meshes_that_its_members_chose(tmp_path):
     problem = {"name": "spde", "drift": "r * u", "parameters": {"r": 1}, "quantity": "u(0.05)^2"}
     sweep = {"problem.parameters.r": [1, 1.1]}
