@@ -78,7 +78,7 @@ TRUTHS = {
 """For each result of a page in turn: a number, or a function that gives one with its own error."""
 
 
-def results_of(page, folder, monkeypatch):
+def results_of(page, folder, monkeypatch, **names):
     results = []
 
     def recording(function):
@@ -90,7 +90,7 @@ def results_of(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
     text = (Path(__file__).with_name("examples") / f"{page}.txt").read_text(encoding="utf-8")
-    namespace, modules = {"__name__": "__main__"}, []
+    namespace, modules = {"__name__": "__main__", **names}, []
     try:
         for _, block in re.findall(r"^( *)```python\n(.*?)^\1```", text, re.M | re.S):
             if named := re.match(r"# file: (\w+)\.py", code := textwrap.dedent(block)):
@@ -115,3 +115,25 @@ def test_each_result_is_as_near_its_truth_as_it_says(page, tmp_path, monkeypatch
         assert (
             np.abs(np.subtract(result.estimate, value)) <= 4 * np.hypot(result.rmse, own_error)
         ).all()
+
+
+def printed_by(page, *fixtures):
+    printed = []
+    results_of(page, *fixtures, print=lambda *values: printed.extend(values))
+    return printed
+
+
+def test_the_fourier_analysis_has_the_orders_and_the_moments_of_theory(tmp_path, monkeypatch):
+    _, rates, _, difference, loss = printed_by("fourier", tmp_path, monkeypatch)
+    # Euler's scheme has the mean h^2 k and the variance h^4 k, and a level quarters k.
+    assert (*rates.mean, *rates.variance[0]) == pytest.approx((2, 2, 4, 2), abs=0.1)
+    assert loss.mean + difference.mean / 3 == pytest.approx(LOSS, rel=1e-4)  # Richardson's limit
+    z, weights = np.polynomial.hermite_e.hermegauss(60)
+    square = np.average(ndtr(-(5 + 0.081 * 5 + z) / 2) ** 2, weights=weights)
+    assert loss.variance == pytest.approx(square - LOSS**2, rel=0.02)
+
+
+@pytest.mark.usefixtures("unchecked")
+def test_the_tutorial_finds_the_orders_of_its_two_schemes(tmp_path, monkeypatch):
+    (rates,) = (x for x in printed_by("tutorial", tmp_path, monkeypatch) if hasattr(x, "variance"))
+    assert rates.mean == pytest.approx((2, 1), abs=0.3)  # the midpoint rule's, and Milstein's
