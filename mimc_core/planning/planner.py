@@ -7,6 +7,7 @@ the run is close enough to know that it is needed. Errors are in units of the to
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -119,8 +120,18 @@ class Planner:
                 return settling
         if not is_affordable:
             self.out_of_budget = True
-            return self._affordable(lambda t: self._cautious_choice(candidates, t), target).round
+            return self._rest_of_budget(candidates, target)
         return self._before_new_indices(choice.round) or choice.round
+
+    def _rest_of_budget(self, candidates: Candidates, target: float) -> Round:
+        """A large rest is spent by halves: the first one's samples show where the other goes."""
+        choose = partial(self._cautious_choice, candidates)
+        whole = self._affordable(choose, target)
+        if whole.work > self._spent / 2:
+            half = self._affordable(choose, target, whole.work / 2)
+            if whole.work / 4 < half.work:
+                return half.round
+        return whole.round
 
     def _before_new_indices(self, plan: Round) -> Round | None:
         """More samples of the present indices, which may show costly new ones to be needless."""
@@ -157,13 +168,15 @@ class Planner:
         far = _FINAL_TARGET if self._goal.has_tolerance else self.predictions.error / 1e4 or 1.0
         return self._affordable(lambda t: self._cheapest(Candidates(self.predictions, t), t), far)
 
-    def _affordable(self, choose: Callable[[float], Proposal], tight: float) -> Proposal:
+    def _affordable(
+        self, choose: Callable[[float], Proposal], tight: float, most_work: float = math.inf
+    ) -> Proposal:
         """By bisection, the choice for the lowest target that fits the budget, down to `tight`."""
         loose = 2 * max(self.predictions.error, tight)
         best = choose(loose)
         while loose > 1.005 * tight:
             choice = choose(middle := math.sqrt(tight * loose))
-            if self._budget.affords(choice.round.counts):
+            if choice.work <= most_work and self._budget.affords(choice.round.counts):
                 loose, best = middle, choice
             else:
                 tight = middle

@@ -59,6 +59,14 @@ def test_the_indices_beside_a_slow_axis_are_searched_for_a_ridge():
     assert counts(table, 1.0)[1, 1] >= 16
 
 
+@pytest.mark.parametrize(("rest", "share"), [(4, 0.5), (0.4, 1)])
+def test_a_large_rest_of_a_budget_is_spent_by_halves(rest, share):
+    table, spent = along_an_axis([0.25, 0.0625], 2000, spread=1), 2000 * (1 + 2 + 4)
+    plan = counts(table, 1e-4, last=(2,), max_work=(1 + rest) * spent)
+    work = sum(count * 2**level for (level,), count in plan.items()) - spent
+    assert 0.9 < work / (share * rest * spent) <= 1
+
+
 def test_a_starved_direction_is_named():
     table = {index: samples(size := 0.5 ** sum(index), size, 100) for index in box((2, 2))}
     planner = planner_of(table, 0.1, strategy=TotalDegree(weights=(1, 50), min_index=(0, 0)))
