@@ -1,5 +1,6 @@
 """The moments of a group's columns in each fold of its samples, and in all the other folds."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,20 @@ def outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
 
 
+@cache
+def _others(folds: int) -> Floats:
+    return 1 - np.eye(folds + 1, folds)
+
+
+def _over_folds(weights: Floats, by_fold: Floats) -> Floats:
+    """As `np.tensordot`, which takes five times as long on such small arrays."""
+    sums = weights @ by_fold.reshape(len(by_fold), -1)
+    return sums.reshape(weights.shape[:-1] + by_fold.shape[1:])
+
+
 def of_others(by_fold: Floats) -> Floats:
     """For each fold the sum over the other folds, and last the sum over all."""
-    return np.tensordot(1 - np.eye(len(by_fold) + 1, len(by_fold)), by_fold, 1)
+    return _over_folds(_others(len(by_fold)), by_fold)
 
 
 class Folds(NamedTuple):
@@ -26,6 +38,8 @@ class Folds(NamedTuple):
     """Sums of products about the fold's own means."""
     replicates: Floats
     """The mean of each of the fold's replicates, along a last axis."""
+    mean: Floats
+    """Over all the folds."""
 
     @classmethod
     def of(cls, moments: FoldMoments, columns: int, gradient: Floats | None = None) -> "Folds":
@@ -36,7 +50,7 @@ class Folds(NamedTuple):
         rows = np.concatenate([moments.rows[:, :, :1], moments.rows[:, :, 4:]], axis=2)
         rows = rows.reshape(folds, blocks, features, -1)
         if gradient is None:
-            scatter = np.moveaxis(cross.diagonal(axis1=2, axis2=4), -1, 2)
+            scatter = cross.diagonal(axis1=2, axis2=4).transpose(0, 1, 4, 2, 3)
         elif features == 1:
             rows, scatter = gradient * rows, gradient[..., None] ** 2 * cross[:, :, :, :, 0]
         else:
@@ -44,13 +58,8 @@ class Folds(NamedTuple):
             half = half.reshape(*half.shape[:3], columns, features, columns)
             rows, scatter = gradient @ rows, np.einsum("fnojbk,nob->fnojk", half, gradient)
         rows = rows.reshape(folds, -1, columns, rows.shape[3] // columns)
-        return cls(
-            counts, rows[..., 0], scatter.reshape(folds, -1, columns, columns), rows[..., 1:]
-        )
-
-    @property
-    def mean(self) -> Floats:
-        return np.tensordot(self.counts / self.counts.sum(), self.means, 1)
+        means, scatter = rows[..., 0], scatter.reshape(folds, -1, columns, columns)
+        return cls(counts, means, scatter, rows[..., 1:], _over_folds(counts / counts.sum(), means))
 
     def scatter_of_others(self) -> Floats:
         """About their own mean. See `of_others`."""
@@ -73,8 +82,8 @@ class Folds(NamedTuple):
 def fourth_moments(moments: FoldMoments, columns: int) -> tuple[Floats, Floats]:
     """The variance of each feature, and that times its kurtosis. See `of_others`."""
     n = moments.counts.sum(axis=1)[:, None]
-    mean, m2, m3, m4 = np.moveaxis(moments.rows[:, :, :4], 2, 0)
-    others = 1 - np.eye(len(n) + 1, len(n))
+    mean, m2, m3, m4 = moments.rows[:, :, :4].transpose(2, 0, 1)
+    others = _others(len(n))
     counts = np.maximum(others @ n, 1)
     d = (mean - mean[0]) - (others @ (n * (mean - mean[0])) / counts)[:, None]
     second = np.einsum("gf,gfc->gc", others, m2 + n * d * d)

@@ -52,7 +52,7 @@ def solve_columns(values: Floats, directions: int) -> Floats:
     """
     made = values.reshape(*((2,) * directions or (-1,)), *values.shape[1:]).copy()
     for axis in range(directions):
-        fine, coarse = np.moveaxis(made, axis, 0)
+        fine, coarse = made.swapaxes(0, axis)
         fine -= coarse
     if not directions:
         made[1:] -= made[0]
@@ -80,22 +80,18 @@ class FoldMoments(NamedTuple):
     def of(
         cls, columns: Floats, start: int, replicates: int, block: int, folds: int
     ) -> "FoldMoments":
-        from mimc_core.ledger.moments_kernel import accumulate
+        from mimc_core.ledger.moments_kernel import accumulate_folds
 
         each, blocks = max(replicates // folds, 1), (len(columns) // block, block)
         moments = cls(*_zeros(len(columns), each, blocks, folds))
-        for fold, arrays in enumerate(zip(*moments, strict=True)):
-            first = (fold - start) % folds
-            own = np.ascontiguousarray(columns[:, first::folds])
-            accumulate(own, (start + first) // folds, *arrays)
+        accumulate_folds(columns, start, *moments)
         return moments
 
     def merged(self, later: "FoldMoments") -> "FoldMoments":
-        from mimc_core.ledger.moments_kernel import merge_into
+        from mimc_core.ledger.moments_kernel import merge_folds_into
 
         total = FoldMoments(*(array.copy() for array in self))
-        for fold in zip(*total, *later, strict=True):
-            merge_into(*fold)
+        merge_folds_into(*total, *later)
         return total
 
 

@@ -4,6 +4,8 @@ Each column of samples has a row [mean, M2, M3, M4, the mean of each replicate],
 Mk = sum((x - mean)^k). `cross` has the same sums of products within blocks of leading columns.
 """
 
+import numpy as np
+
 from mimc_core.compiling import compiled
 from mimc_core.indices import Floats
 
@@ -33,12 +35,28 @@ def accumulate(columns: Floats, start: int, counts: Floats, rows: Floats, cross:
             row[4 + r] = mean + row[4 + r] / max(counts[r], 1.0)
     block = cross.shape[1]
     for c in range(len(cross) * block if n else 0):
-        for e in range(c - c % block, c + 1):
+        cross[c // block, c % block, c % block] = rows[c, 1]
+        for e in range(c - c % block, c):
             total, x, y, a, b = 0.0, columns[c], columns[e], rows[c, 0], rows[e, 0]
             for i in range(size):
                 total += (x[i] - a) * (y[i] - b) if good[i] == good[i] else 0.0
             cross[c // block, c % block, e % block] = total
             cross[c // block, e % block, c % block] = total
+
+
+@compiled
+def accumulate_folds(
+    columns: Floats, start: int, counts: Floats, rows: Floats, cross: Floats
+) -> None:
+    """The same for each fold, along a first axis of the moments."""
+    folds = len(counts)
+    for fold in range(folds):
+        first = (fold - start) % folds
+        own = np.empty((len(columns), len(range(first, columns.shape[1], folds))))
+        for c in range(len(own)):
+            for i in range(own.shape[1]):
+                own[c, i] = columns[c, first + i * folds]
+        accumulate(own, (start + first) // folds, counts[fold], rows[fold], cross[fold])
 
 
 @compiled
@@ -67,3 +85,11 @@ def merge_into(
         a[0] += d * q
         for r in range(len(a) - 4):
             a[4 + r] += (b[4 + r] - a[4 + r]) * (more[r] / max(counts[r], 1.0))
+
+
+@compiled
+def merge_folds_into(
+    counts: Floats, rows: Floats, cross: Floats, more: Floats, more_rows: Floats, more_cross: Floats
+) -> None:
+    for f in range(len(counts)):
+        merge_into(counts[f], rows[f], cross[f], more[f], more_rows[f], more_cross[f])
