@@ -1,11 +1,14 @@
 """Mean work over the least possible, which knows every mean and variance beforehand.
 
-python benchmarks/thrift.py [--seeds 40]
+python benchmarks/thrift.py [--seeds 40] [--method blue]
+
+Another method is run in turn with mimc, and is compared with it.
 """
 
 import argparse
-from statistics import fmean
+import time
 
+import numpy as np
 from calibration import preset
 from costly_samplers import Elliptic3D, Factors
 
@@ -33,19 +36,40 @@ def cases():
         yield f"`{name}`", preset(name, tol=tol), scaled / tol**2
 
 
+def work_and_seconds(config, **keys):
+    began = time.perf_counter()
+    work = mimc.run(config, backend="serial", **keys).work
+    return work, time.perf_counter() - began
+
+
+def against_the_least(config, least, seeds):
+    ratios = np.array([work_and_seconds(config, seed=n)[0] for n in seeds]) / least
+    return f"{least:.3g} | {ratios.mean():.2f} | {ratios.max():.2f}"
+
+
+def against_mimc(config, method, seeds):
+    runs = [[work_and_seconds(config, seed=n, method=m) for m in (method, "mimc")] for n in seeds]
+    (work, seconds), (plain_work, plain_seconds) = np.mean(runs, axis=0)
+    return f"{work / plain_work:.2f} | {seconds:.3g} | {plain_seconds / seconds:.2f}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=40)
-    parser.add_argument("--method", default="mimc", help="for the rows that name none")
-    seeds, method = (options := parser.parse_args()).seeds, options.method
-    print("| Problem | tol | Least work | Mean work / least | Worst |\n|---|---|---|---|---|")
+    parser.add_argument("--method", help="for the rows that name none")
+    method = (options := parser.parse_args()).method
+    columns = "Least work | Mean work / least | Worst"
+    if method:
+        columns = "Work / that of `mimc` | Seconds | Times as fast"
+    print(f"| Problem | tol | {columns} |\n|---|---|---|---|---|")
     for name, config, least in cases():
-        count = seeds // 4 if least > 1e9 else seeds
-        if config.get("method", "mimc") == "mimc":
-            config = config | {"method": method}
-        ratios = [mimc.run(config, seed=n, backend="serial").work / least for n in range(count)]
-        cells = f"{config['tol']:g} | {least:.3g} | {fmean(ratios):.2f} | {max(ratios):.2f}"
-        print(f"| {name} | {cells} |", flush=True)
+        if not method:
+            cells = against_the_least(config, least, range(options.seeds))
+        elif config.get("method", "mimc") == "mimc":
+            cells = against_mimc(config, method, range(options.seeds))
+        else:
+            continue
+        print(f"| {name} | {config['tol']:g} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
