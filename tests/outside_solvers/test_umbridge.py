@@ -72,7 +72,6 @@ def dead_url():
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.usefixtures("unchecked")
 def test_a_served_model_gives_its_known_mean(url, tmp_path):
     (path := tmp_path / "model.toml").write_text(CONFIG)
     outcome = mimc_command("run", path, f"--set=problem.url={url}", "--json")
@@ -184,7 +183,6 @@ def test_listed_levels_reach_the_model_and_end(url):
         job.sampler.check_index((2, 0))
 
 
-@pytest.mark.usefixtures("unchecked")
 @pytest.mark.usefixtures("unchecked")
 def test_the_manuals_stand_in_for_l2_sea(tmp_path):
     pages = (path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))

@@ -142,7 +142,6 @@ def test_a_parameter_of_a_typed_equation():
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.usefixtures("unchecked")
 def test_a_shortened_step_survives_other_processes_and_a_resume(tmp_path):
     keys = {"seed": 1, "derivative": ["problem.S0", "problem.r"], "derivative_step": [40, 0.01]}
     first = mimc.run("gbm-digital", tol=[0.02, 5], out=tmp_path, **keys)

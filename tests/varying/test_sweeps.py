@@ -73,7 +73,6 @@ def test_two_options_give_a_grid_and_a_derivative_a_curve_of_slopes():
 
 
 @pytest.mark.usefixtures("unchecked")
-@pytest.mark.usefixtures("unchecked")
 def test_a_tranche_over_rho_from_the_command_line(tmp_path):
     (config := tmp_path / "rho.toml").write_text(
         "tol = 3e-3\nseed = 1\nsweep = {problem.rho = [0.2, 0.4]}\n[problem]\nname = 'zakai'\n"
