@@ -21,7 +21,7 @@ import mimc_core as mimc
 from mimc_mpi import rank
 
 _GATHERING_SECONDS = 0.02
-_LINGERING_SECONDS = 2.0  # MPICH's launcher can end with the first rank, and lose rank 0's status
+_LINGERING_SECONDS = 2.0
 
 
 @cache
@@ -41,13 +41,25 @@ def join() -> "World":
     orders, node = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
     if MPI.COMM_WORLD.rank == 0:
         return World(orders)
+    is_second_on_node = node.rank == 1
     with rank.serving(orders, node.size), MPICommExecutor():
         pass
     orders.Barrier()
     sys.stdout.flush()
     MPI.Finalize()
-    time.sleep(_LINGERING_SECONDS)
+    _outlive_rank_0(wakes_launcher=is_second_on_node)
     os._exit(0)  # what follows the run in a script is for rank 0 alone
+
+
+def _outlive_rank_0(*, wakes_launcher: bool) -> None:
+    """MPICH's launcher can lose rank 0's exit status, unless that rank is the first to end, and
+    output wakes the launcher before the others end too.
+    """
+    time.sleep(_LINGERING_SECONDS)
+    if wakes_launcher:
+        with suppress(OSError):
+            os.write(2, b"\n")
+    time.sleep(_LINGERING_SECONDS / 10)
 
 
 class World:
