@@ -77,7 +77,7 @@ class Stretches(mimc.Sampler):
 
 def test_only_noise_that_is_kept_limits_batches_and_indices():
     streaming, keeping = Stretches(keeps=1), Stretches(keeps=10)
-    keys = {"seed": 1, "max_work": 2e3, "index_set": {"max_index": [4]}}
+    keys = {"seed": 1, "max_work": 4e3, "index_set": {"max_index": [4]}}
     results = [mimc.estimate(each, 3e-3, **keys) for each in (streaming, keeping)]
     assert streaming.sizes[3,] >= 8 > keeping.sizes[3,]
     assert [(4,) in [each.index for each in result.indices] for result in results] == [True, False]
