@@ -28,7 +28,9 @@ def compare(
     configs: Annotated[
         list[str], typer.Argument(metavar="CONFIG...", help="TOML files, names, or file.py:model.")
     ],
-    tol: Annotated[list[str], typer.Option(metavar="E", help="A tolerance to run at. Repeats.")],
+    tol: Annotated[
+        list[str], typer.Option(metavar="E", help="A tolerance to run at. Give --tol for each.")
+    ],
     repeats: Annotated[str, typer.Option(metavar="N", help="How many runs to average.")] = "1",
     predict_above: Annotated[
         str, typer.Option(metavar="SECONDS", help="Predict a longer run; inf runs them all.")
@@ -48,6 +50,8 @@ def compare(
     overrides = options.overrides(assignments, seed=seed, workers=workers)
     if "tol" in overrides:
         raise ConfigError("given by --set; use --tol alone", "tol")
+    if any("," in each for each in tol):
+        raise ConfigError("takes one number; for several, write --tol 1e-3 --tol 1e-4", "--tol")
     tolerances = [options.parse_value(each) for each in tol]
     limit, varied = options.parse_value(predict_above), dict(map(_values, vary or ()))
     if len(varied) < len(vary or ()):

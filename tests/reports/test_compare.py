@@ -142,6 +142,12 @@ def test_a_bad_variation_is_refused(flags):
     assert mimc_command("compare", "gbm", "--tol=1", *flags).status == 2
 
 
+def test_a_list_of_tolerances_is_refused_with_the_way_to_give_several():
+    outcome = mimc_command("compare", "gbm", "--tol=1,0.5")
+    assert outcome.status == 2
+    assert "--tol 1e-3 --tol 1e-4" in outcome.err
+
+
 @pytest.mark.parametrize("named", [True, False])
 def test_exact_values_are_matched_by_name(named):
     def row(exact):
