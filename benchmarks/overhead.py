@@ -58,8 +58,8 @@ class Case(NamedTuple):
     tol: float
     seeds: int
     outputs: int = 0
-    """A run with that many keeps checkpoints."""
     method: str = "mimc"
+    is_saved: bool = False
 
     def sampler(self, outputs):
         is_timed = isinstance(self.problem, TimedModels)
@@ -69,10 +69,12 @@ class Case(NamedTuple):
 TWELVE = TimedModels([partial(powers, n) for n in range(12)], work=[2.0**n for n in range(12)])
 CASES = {
     "`zakai`, tol 1e-4": Case(Zakai(), 1e-4, 40),
-    "1,000 outputs, with checkpoints": Case(Factors(2), 5e-3, 2, 1000),
-    "10,000 outputs, with checkpoints": Case(Factors(2), 5e-3, 2, 10_000),
-    "the same under `blue`": Case(Factors(2), 5e-3, 2, 10_000, "blue"),
-    "100,000 outputs, with checkpoints": Case(Factors(2), 5e-3, 1, 100_000),
+    "1,000 outputs, saved": Case(Factors(2), 5e-3, 2, 1000, is_saved=True),
+    "10,000 outputs": Case(Factors(2), 5e-3, 4, 10_000),
+    "10,000 outputs under `blue`": Case(Factors(2), 5e-3, 4, 10_000, "blue"),
+    "10,000 outputs, saved": Case(Factors(2), 5e-3, 4, 10_000, is_saved=True),
+    "10,000 outputs under `blue`, saved": Case(Factors(2), 5e-3, 4, 10_000, "blue", is_saved=True),
+    "100,000 outputs, saved": Case(Factors(2), 5e-3, 1, 100_000, is_saved=True),
     "`Factors(8)`, tol 0.1": Case(Factors(8), 0.1, 2),
     "`Factors(8)`, tol 0.03": Case(Factors(8), 0.03, 1),
     "`Factors(4)` under `blue`, tol 0.001": Case(Factors(4), 1e-3, 2, method="blue"),
@@ -81,13 +83,13 @@ CASES = {
 
 
 def measure(name):
-    _, tol, seeds, outputs, method = case = CASES[name]
+    _, tol, seeds, outputs, method, is_saved = case = CASES[name]
     keys = {"method": method, "backend": "serial"}
     mimc.estimate(case.sampler(min(outputs, 40)), 30 * tol, **keys)  # loads the kernels
     sampler, began, TimedModels.seconds = case.sampler(outputs), time.process_time(), 0.0
     for seed in range(seeds):
         with tempfile.TemporaryDirectory() as folder:
-            out = folder if outputs else None
+            out = folder if is_saved else None
             result = mimc.estimate(sampler, tol, seed=seed, out=out, **keys)
     own = (time.process_time() - began - sampler.seconds) / seeds
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

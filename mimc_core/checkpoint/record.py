@@ -38,7 +38,8 @@ def save(directory: Path, checkpoint: Checkpoint) -> None:
         "abandoned_work": checkpoint.abandoned_work,
         "told": checkpoint.told,
     }
-    store.write(directory, record)
+    # Compressing takes longer than the rest of a write, so only the last checkpoint has it.
+    store.write(directory, record, compress=checkpoint.finished)
 
 
 def load(directory: Path) -> Checkpoint:

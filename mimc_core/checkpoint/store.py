@@ -26,17 +26,17 @@ def holds_run(directory: str | os.PathLike[str]) -> bool:
     return any(os.path.exists(Path(directory, name)) for name in (LATEST, PREVIOUS))
 
 
-def write(directory: Path, record: dict[str, Any]) -> None:
+def write(directory: Path, record: dict[str, Any], *, compress: bool = False) -> None:
     """Wherever this fails or is killed, the last good checkpoint is still there to be read."""
     body = json.dumps(record, separators=(",", ":")).encode()
     about: dict[str, Any] = {"format": FORMAT}
-    if len(body) > _MOST_PLAIN_BYTES:  # base64 has no repeats worth looking for
+    if compress and len(body) > _MOST_PLAIN_BYTES:  # base64 has no repeats worth looking for
         deflate = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
         body, about["zlib"] = deflate.compress(body) + deflate.flush(), True
     header = json.dumps(about | {"sha256": sha256(body).hexdigest()}).encode()
     try:
         with open(directory / UNFINISHED, "wb") as file:
-            file.write(b"%b\n%b\n" % (header, body))
+            file.writelines([header, b"\n", body, b"\n"])
             file.flush()
             os.fsync(file.fileno())
         with suppress(_Damaged, FileNotFoundError):  # only a good file may displace its predecessor
@@ -95,7 +95,8 @@ def remove(directory: Path) -> None:
 
 
 def _body(path: Path) -> tuple[bytes, bool]:
-    first, _, body = path.read_bytes().partition(b"\n")
+    with open(path, "rb") as file:
+        first, body = file.readline(), file.read()
     try:
         header = json.loads(first)
         newer = header["format"] > FORMAT

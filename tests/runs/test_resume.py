@@ -35,7 +35,7 @@ def snapshots(monkeypatch, instant_sleep):
     records = []
     monkeypatch.setattr(saver, "LEAST_INTERVAL_SECONDS", 0.0)
     monkeypatch.setattr(saver, "TIME_SHARE", 1e9)
-    monkeypatch.setattr(store, "write", lambda _, record: records.append(json.dumps(record)))
+    monkeypatch.setattr(store, "write", lambda _, record, **__: records.append(json.dumps(record)))
     return records
 
 

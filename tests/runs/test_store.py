@@ -69,6 +69,15 @@ def test_a_damaged_file_never_displaces_a_good_one(tmp_path):
     assert store.read(tmp_path) == b'{"number":0}'
 
 
+def test_a_large_checkpoint_reads_back_whether_compressed_or_not(tmp_path):
+    text, sizes = "abcd" * 2**21, []
+    for compress in (True, False):
+        store.write(tmp_path, {"text": text}, compress=compress)
+        assert store.read(tmp_path) == b'{"text":"%b"}' % text.encode()
+        sizes.append((tmp_path / store.LATEST).stat().st_size)
+    assert 3 * sizes[0] < len(text) < sizes[1]
+
+
 def test_damage_anywhere_never_yields_another_run(tmp_path):
     store.write(tmp_path, {"value": [0.1, 12345]})
     whole, body = (tmp_path / store.LATEST).read_bytes(), store.read(tmp_path)

@@ -68,9 +68,9 @@ def test_other_processes_give_the_same_bits():
 def test_a_resume_from_any_state_gives_the_same_bits(tmp_path, monkeypatch, statistic, tol):
     records, write = [], store.write
 
-    def keep(directory, record):
+    def keep(directory, record, compress):
         records.append(json.loads(json.dumps(record)))
-        write(directory, record)
+        write(directory, record, compress=compress)
 
     monkeypatch.setattr(saver.Saver, "is_due", True)
     monkeypatch.setattr(store, "write", keep)
