@@ -4,7 +4,8 @@ pip install mxmcpy torch
 python benchmarks/ensemble_peer.py [--budget 100] [--seeds 100] [LIST ...]
 
 Both pay for their pilots. MXMCPy is tried with two sizes of pilot, and is credited with the better.
-After each pilot, it takes the estimator for which it predicts the least variance.
+After each pilot, it takes the estimator for which it predicts the least variance. On `column`, it
+can meet a singular matrix and raise an error.
 """
 
 import argparse
@@ -40,7 +41,7 @@ def peer_estimate(ensemble, budget, pilot, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lists", nargs="*", default=["monomials", "tunable", "ishigami", "column"])
+    parser.add_argument("lists", nargs="*", default=["monomials", "tunable", "ishigami"])
     parser.add_argument("--budget", type=float, default=100)
     parser.add_argument("--seeds", type=int, default=100)
     options = parser.parse_args()
